@@ -1,0 +1,123 @@
+// Package exact computes with rationals of millions of bits. big.Rat reduces
+// every result by a gcd, which takes quadratic time; these functions know
+// where a common factor can come from, and look only there.
+package exact
+
+import (
+	"math"
+	"math/big"
+	"math/bits"
+)
+
+// Series returns terms[0] + terms[1]/n + terms[2]/n² + …, for n ≥ 1.
+func Series(n int, terms []int64) *big.Rat {
+	for len(terms) > 0 && terms[len(terms)-1] == 0 {
+		terms = terms[:len(terms)-1]
+	}
+	if len(terms) == 0 {
+		return new(big.Rat)
+	}
+	p := powers{base: big.NewInt(int64(n)), known: map[int]*big.Int{}}
+	numerator, exponent := p.horner(terms), len(terms)-1
+	common := p.gcd(numerator, exponent)
+	return lowestTerms(numerator.Quo(numerator, common), new(big.Int).Quo(p.get(exponent), common))
+}
+
+type powers struct {
+	base  *big.Int
+	known map[int]*big.Int
+}
+
+func (p powers) get(exponent int) *big.Int {
+	if p.known[exponent] == nil {
+		p.known[exponent] = new(big.Int).Exp(p.base, big.NewInt(int64(exponent)), nil)
+	}
+	return p.known[exponent]
+}
+
+// horner reads digits as a number in the base. Halving keeps the factors of
+// each product alike in size, where multiplication is subquadratic.
+func (p powers) horner(digits []int64) *big.Int {
+	if len(digits) <= 64 {
+		var value, digit big.Int
+		for _, d := range digits {
+			value.Add(value.Mul(&value, p.base), digit.SetInt64(d))
+		}
+		return &value
+	}
+	half := len(digits) / 2
+	value := p.horner(digits[:half])
+	return value.Add(value.Mul(value, p.get(len(digits)-half)), p.horner(digits[half:]))
+}
+
+// gcd returns gcd(x, base^exponent). Once a higher power adds no factor, no
+// later one does.
+func (p powers) gcd(x *big.Int, exponent int) *big.Int {
+	common := big.NewInt(1)
+	for e := 1; ; e *= 2 {
+		next := new(big.Int).GCD(nil, nil, x, p.get(min(e, exponent)))
+		if next.Cmp(common) == 0 {
+			return common
+		}
+		common = next
+	}
+}
+
+// Quo returns x/y for x ≥ 0 and y > 0. It is quick when one of them is short.
+func Quo(x, y *big.Rat) *big.Rat {
+	if x.Sign() == 0 {
+		return new(big.Rat)
+	}
+	a, c := cancel(x.Num(), y.Num())
+	b, d := cancel(x.Denom(), y.Denom())
+	return lowestTerms(a.Mul(a, d), b.Mul(b, c))
+}
+
+func cancel(x, y *big.Int) (*big.Int, *big.Int) {
+	common := new(big.Int).GCD(nil, nil, x, y)
+	return new(big.Int).Quo(x, common), new(big.Int).Quo(y, common)
+}
+
+// lowestTerms returns a fraction of coprime numbers without reducing it again.
+func lowestTerms(numerator, denominator *big.Int) *big.Rat {
+	r := new(big.Rat).SetInt(numerator)
+	r.Denom().Set(denominator)
+	return r
+}
+
+// Mean returns the mean of values under weights, which are finite, not
+// negative and not all zero. Nil weights are equal.
+func Mean(values []int64, weights []float64) *big.Rat {
+	// A float64 is an integer times a power of two. Dividing all weights by the
+	// least such power leaves integers.
+	least := math.MaxInt
+	for _, w := range weights {
+		if w != 0 {
+			_, exponent := split(w)
+			least = min(least, exponent)
+		}
+	}
+	var sum, total, weight, value, product big.Int
+	for i, v := range values {
+		switch {
+		case weights == nil:
+			weight.SetInt64(1)
+		case weights[i] == 0:
+			continue
+		default:
+			mantissa, exponent := split(weights[i])
+			weight.Lsh(weight.SetUint64(mantissa), uint(exponent-least))
+		}
+		total.Add(&total, &weight)
+		sum.Add(&sum, product.Mul(&weight, value.SetInt64(v)))
+	}
+	return new(big.Rat).SetFrac(&sum, &total)
+}
+
+// split returns the odd mantissa and the exponent of a positive float.
+func split(f float64) (mantissa uint64, exponent int) {
+	fraction, exponent := math.Frexp(f)
+	mantissa = uint64(fraction * (1 << 53))
+	zeros := bits.TrailingZeros64(mantissa)
+	return mantissa >> zeros, exponent - 53 + zeros
+}
