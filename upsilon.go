@@ -1,0 +1,108 @@
+package sempir
+
+import (
+	"math"
+	"slices"
+
+	"golang.org/x/exp/constraints"
+)
+
+// Upsilon holds the parameters of the paper's Scheme 1. Its slices are in the
+// caller's order of messages.
+type Upsilon struct {
+	Alpha      int64   // α: how many times the query table is repeated
+	Stages     []int64 // υ: each message's singletons per server in one table
+	Subpackets []int64 // U: each message's symbols in one table; L = α·U
+}
+
+// SolveUpsilon solves the paper's matrix equation for Scheme 1. With the
+// lengths sorted as L1 ≥ … ≥ LK, it reads
+//
+//	Lj = α·Uj = α·(N^j·υj + (N−1)·Σ_{i>j} N^(i−1)·υi)
+//
+// and α is as large as possible (1 if all messages are empty). There is a
+// solution in integers when every Li − L(i+1) is a multiple of N^i. Other
+// lengths are refused with [ErrInvalid]; [RoundLengths] finds some that fit.
+func SolveUpsilon[L constraints.Integer](n int, lengths []L) (Upsilon, error) {
+	checked, err := checkInstance(n, lengths)
+	if err != nil {
+		return Upsilon{}, err
+	}
+	ranks := rankByLength(checked)
+	rounded, err := roundLayers(n, ranks.lengths)
+	if err != nil {
+		return Upsilon{}, err
+	}
+	for rank, length := range slices.Backward(ranks.lengths) {
+		if length != rounded[rank] {
+			return Upsilon{}, errorf(ErrInvalid,
+				"length %d of message %d does not divide among %d servers; %d would, and RoundLengths rounds them all",
+				length, ranks.message[rank], n, rounded[rank])
+		}
+	}
+	u := invertMatrix(n, rounded)
+	u.Stages, u.Subpackets = ranks.inCallerOrder(u.Stages), ranks.inCallerOrder(u.Subpackets)
+	return u, nil
+}
+
+// RoundLengths rounds lengths up to ones that [SolveUpsilon] accepts. Lengths
+// that it accepts already come back unchanged. [NewScheme1] rounds by itself.
+func RoundLengths[L constraints.Integer](n int, lengths []L) ([]int64, error) {
+	checked, err := checkInstance(n, lengths)
+	if err != nil {
+		return nil, err
+	}
+	ranks := rankByLength(checked)
+	rounded, err := roundLayers(n, ranks.lengths)
+	if err != nil {
+		return nil, err
+	}
+	return ranks.inCallerOrder(rounded), nil
+}
+
+// roundLayers rounds layer i, the offsets [L(i+1), Li), up to a multiple of
+// N^i. It starts from the bottom, so that what one layer gains the next sheds.
+func roundLayers(n int, descending []int64) ([]int64, error) {
+	rounded := make([]int64, len(descending))
+	var top int64
+	for rank, length := range slices.Backward(descending) {
+		if length > top {
+			unit, ok := power(n, rank+1, math.MaxInt64)
+			if !ok || (length-top-1)/unit >= (math.MaxInt64-top)/unit {
+				return nil, errorf(ErrLimit, "length %d cannot be rounded up to a multiple of %d^%d below 2^63", length, n, rank+1)
+			}
+			top += ((length-top-1)/unit + 1) * unit
+		}
+		rounded[rank] = top
+	}
+	return rounded, nil
+}
+
+// invertMatrix returns the parameters, by rank, for rounded lengths. Each row of
+// the paper's inverse, less the next, gives α(υi − υ(i+1)) = (Li − L(i+1)) / N^i.
+func invertMatrix(n int, rounded []int64) Upsilon {
+	u := Upsilon{Stages: make([]int64, len(rounded)), Subpackets: make([]int64, len(rounded))}
+	var top, stages int64
+	for rank, length := range slices.Backward(rounded) {
+		if length > top {
+			unit, _ := power(n, rank+1, math.MaxInt64)
+			stages += (length - top) / unit
+			top = length
+			u.Alpha = gcd(u.Alpha, stages)
+		}
+		u.Stages[rank] = stages
+	}
+	u.Alpha = max(u.Alpha, 1)
+	for rank, length := range rounded {
+		u.Stages[rank] /= u.Alpha
+		u.Subpackets[rank] = length / u.Alpha
+	}
+	return u
+}
+
+func gcd(a, b int64) int64 {
+	for b != 0 {
+		a, b = b, a%b
+	}
+	return a
+}
