@@ -111,6 +111,11 @@ func (c *core) query(want int, source draw.Source) ([]Query, *Secret, error) {
 	if k := len(c.ranks.rank); want < 0 || want >= k {
 		return nil, nil, errorf(ErrInvalid, "message %d is wanted, and they run from 0 to %d", want, k-1)
 	}
+	queries, r := c.draw(want, source)
+	return queries, &Secret{func() *retrieval { return r }}, nil
+}
+
+func (c *core) draw(want int, source draw.Source) ([]Query, *retrieval) {
 	n, rank := c.header.servers, int(c.ranks.rank[want])
 	queries, bodies := make([]Query, n), make([][]byte, n)
 	for server := range n {
@@ -121,7 +126,7 @@ func (c *core) query(want int, source draw.Source) ([]Query, *Secret, error) {
 	for server, body := range bodies {
 		r.answerSizes[server] = c.plan.selection(body).size()
 	}
-	return queries, &Secret{func() *retrieval { return r }}, nil
+	return queries, r
 }
 
 func (c *core) parse(q Query) (selection, error) {

@@ -1,0 +1,161 @@
+package sempir_test
+
+import (
+	"math/big"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/internal/draw"
+)
+
+func (w *world) audit(outcomes [][]sempir.Outcome) *sempir.Report {
+	return must(sempir.Audit(w.n, w.lengths, outcomes, nil))
+}
+
+// flawedOutcomes lists the outcomes of a scheme whose choices are tampered with.
+func (w *world) flawedOutcomes(f flaw) [][]sempir.Outcome {
+	outcomes := make([][]sempir.Outcome, len(w.lengths))
+	for want := range outcomes {
+		probability := new(big.Rat)
+		count := everyDraw(func(source draw.Source) {
+			o := sempir.Outcome{Probability: probability}
+			queries, _ := w.queries(want, f(source))
+			for _, q := range queries {
+				o.Sums = append(o.Sums, must(w.Sums(q)))
+			}
+			outcomes[want] = append(outcomes[want], o)
+		})
+		probability.SetFrac64(1, count)
+	}
+	return outcomes
+}
+
+func TestTheoremEveryStepHoldsForAnyOrderingAndLengths(t *testing.T) {
+	checkEachScheme(t, func(t *rapid.T, m maker) {
+		w := m.enumerableWorld(t)
+		order := rapid.Permutation(indices(len(w.lengths))).Draw(t, "order")
+		report := must(sempir.Audit(w.n, w.lengths, must(sempir.Outcomes(w.scheme)), order))
+		require.Nil(t, report.Failure)
+		require.Nil(t, report.Leak)
+		requireRat(t, w.Download(), report.Download)
+		require.Len(t, report.Steps, len(order)+1)
+
+		// The steps' slack, weighted, is all that lies above the ordering's bound.
+		accounted := new(big.Rat)
+		for k, step := range report.Steps {
+			slack := new(big.Rat).Sub(step.Left, step.Right)
+			require.GreaterOrEqual(t, slack.Sign(), 0, "%v", report)
+			if k > 0 {
+				slack.Mul(slack.Add(slack, rat(w.lengths[order[k-1]], 1)), rat(1, pow(w.n, k-1)))
+			}
+			accounted.Add(accounted, slack)
+		}
+		requireRat(t, report.Download, accounted)
+	})
+}
+
+func TestTheoremEveryStepIsTightLongestFirst(t *testing.T) {
+	checkEachScheme(t, func(t *rapid.T, m maker) {
+		n, lengths := m.dividingInstance(t, 3, 3)
+		w := m.world(n, lengths...)
+		var outcomes [][]sempir.Outcome
+		if m.name == scheme1.name {
+			// Without padding a permutation only renames columns, so one draw has the
+			// ranks of all.
+			outcomes = w.flawedOutcomes(func(draw.Source) draw.Source { return w.source })
+		} else {
+			outcomes = must(sempir.Outcomes(w.scheme))
+		}
+		report := w.audit(outcomes)
+		require.Nil(t, report.Failure)
+		requireRat(t, report.Bound, report.Download)
+		for _, step := range report.Steps {
+			requireRat(t, step.Right, step.Left)
+		}
+	})
+}
+
+func TestBrokenSchemesFailTheAudit(t *testing.T) {
+	t.Run("no permutation", func(t *testing.T) {
+		w := scheme1.world(2, 8, 4)
+		report := w.audit(w.flawedOutcomes(noPermutation))
+		require.Nil(t, report.Failure)
+		require.Equal(t, []*big.Rat{new(big.Rat), rat(1, 1)}, report.Leak.Probabilities)
+	})
+	t.Run("sums in generation order", func(t *testing.T) {
+		w := scheme1.world(2, 4, 4)
+		outcomes := must(sempir.Outcomes(w.scheme))
+		require.Nil(t, w.audit(outcomes).Leak)
+		for _, o := range outcomes[1] {
+			for _, sums := range o.Sums {
+				sums[0], sums[1] = sums[1], sums[0] // the wanted singleton first
+			}
+		}
+		require.Equal(t, 1, w.audit(outcomes).Leak.Query[0].Terms[0].Message)
+	})
+	t.Run("biased digit", func(t *testing.T) {
+		for _, w := range []*world{scheme2.world(3, 8, 4), striped.world(3, 36, 18)} {
+			report := w.audit(w.flawedOutcomes(moduloBias))
+			require.Equal(t, 1, report.Leak.Server, "server 0 sees the raw digits, which say nothing")
+			require.NotEqual(t, report.Leak.Probabilities[0], report.Leak.Probabilities[1])
+			require.Contains(t, report.String(), "private: NO, server 1")
+		}
+	})
+	t.Run("dropped answer", func(t *testing.T) {
+		for _, m := range makers {
+			w := m.world(2, 8, 4)
+			outcomes := must(sempir.Outcomes(w.scheme))
+			for _, o := range slices.Concat(outcomes...) {
+				o.Sums[1] = nil
+			}
+			report := w.audit(outcomes)
+			require.Nil(t, report.Leak)
+			require.Contains(t, report.String(), "correct: NO")
+			require.Contains(t, report.String(), "VIOLATED")
+		}
+	})
+	t.Run("one bad outcome", func(t *testing.T) {
+		w := scheme2.world(3, 8, 4)
+		outcomes := must(sempir.Outcomes(w.scheme))
+		outcomes[1][4].Sums[0] = nil
+		require.Equal(t, &sempir.Failure{Want: 1, Outcome: 4}, w.audit(outcomes).Failure)
+	})
+}
+
+func TestAuditRefusesBadOutcomes(t *testing.T) {
+	audit := func(length int64, outcomes ...sempir.Outcome) error {
+		return failure(sempir.Audit(1, []int64{length}, [][]sempir.Outcome{outcomes}, nil))
+	}
+	asking := func(length int64, terms ...sempir.Term) sempir.Outcome {
+		return sempir.Outcome{Probability: rat(1, 1), Sums: [][]sempir.Sum{{{Length: length, Terms: terms}}}}
+	}
+	for cause, err := range map[string]error{
+		"for 0 wanted":         failure(sempir.Audit(1, []int{1}, nil, nil)),
+		"add up to 2":          audit(4, asking(4), asking(4)),
+		"probability is <nil>": audit(4, sempir.Outcome{}),
+		"probability is -1":    audit(4, sempir.Outcome{Probability: rat(-1, 1)}),
+		"for 0 servers":        audit(4, sempir.Outcome{Probability: rat(1, 1)}),
+		"length -1":            audit(4, asking(-1)),
+		"Offset:3 Length:2":    audit(4, asking(4, sempir.Term{Offset: 3, Length: 2})),
+		"Message:1":            audit(4, asking(4, sempir.Term{Message: 1})),
+		"longer than its sum":  audit(4, asking(1, sempir.Term{Length: 2})),
+	} {
+		requireRefused(t, err, sempir.ErrInvalid, cause)
+	}
+	heavy := asking(4096, sempir.Term{Length: 4095})
+	heavy.Probability = rat(1, 100)
+	for cause, err := range map[string]error{
+		"limit for an audit is 4096": audit(4097, asking(1, sempir.Term{Length: 1})),
+		"2^18 outcomes to audit":     audit(4, make([]sempir.Outcome, 1<<18+1)...),
+		"limit is 2^33":              audit(4096, slices.Repeat([]sempir.Outcome{heavy}, 100)...),
+		"Scheme1 on 3 servers":       failure(sempir.Outcomes(scheme1.world(3, 9, 9).scheme)),
+		"with 100000 messages":       failure(sempir.Outcomes(must(scheme2.new(2, make([]int64, 100000))))),
+		"2^23 terms":                 failure(sempir.Outcomes(must(striped.new(2, slices.Repeat([]int64{4096}, 12))))),
+	} {
+		requireRefused(t, err, sempir.ErrLimit, cause)
+	}
+}

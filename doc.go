@@ -1,0 +1,45 @@
+// Package sempir implements semantic private information retrieval. N servers
+// each hold the same K messages, which may differ in length. A client fetches
+// one, no single server learns anything about which, and the download is the
+// least that information theory allows: with lengths L1 ≥ … ≥ LK,
+//
+//	L1 + L2/N + … + LK/N^(K−1)
+//
+// Most programs need two functions: [NewStriped] on the client and
+// [NewDatabase] on the servers. To serve a folder of named files over a network,
+// start with [github.com/semantic-pir/sempir/pirhttp] instead.
+//
+// # Which scheme
+//
+// Pick [Striped], unless you are studying the paper. [Scheme1] and [Scheme2]
+// are the paper's own. The first stops at about twenty messages. The second has
+// answers whose sizes tell someone who watches all links when a long message is
+// wanted.
+//
+// # The theorem
+//
+// The paper is Vithana, Banawan and Ulukus, "Semantic Private Information
+// Retrieval", arXiv:2003.13667. [Capacity] and [MinDownload] compute its result
+// in exact rationals, and [Audit] checks any small linear scheme against its
+// proof. A symbol is a byte, and addition is XOR. Lengths come in the caller's
+// order, and results go back in it.
+//
+// # What is not hidden
+//
+// Two servers that compare their queries learn the wanted message. Timing and
+// the number of retrievals are visible. The database is not hidden from the
+// client. Every retrieval costs at least the longest message, on average, which
+// no scheme can avoid. The upload grows with K, so other kinds of PIR serve
+// millions of tiny records better. Nobody outside has audited this code.
+//
+// # Limits
+//
+// Schemes take 2 to 255 servers, and the formulas also take 1. There are 1 to
+// 2^24 messages, and under a scheme each has up to 2^60 bytes. Randomness comes
+// from crypto/rand and cannot be seeded.
+//
+// # Compatibility
+//
+// Programs written against this package keep working in later releases, and
+// later releases keep answering queries of format version 1.
+package sempir

@@ -1,0 +1,211 @@
+package sempir_test
+
+import (
+	"math/big"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/internal/draw"
+	"github.com/semantic-pir/sempir/internal/seeded"
+)
+
+// scheme is all that the three types have in common.
+type scheme interface {
+	sempir.Scheme
+	AnswerBatch(*sempir.Database, []sempir.Query) ([][]byte, error)
+	Upload() int64
+}
+
+type maker struct {
+	name string
+	new  func(n int, lengths []int64) (scheme, error)
+}
+
+var (
+	scheme1 = maker{"Scheme1", func(n int, l []int64) (scheme, error) { return sempir.NewScheme1(n, l) }}
+	scheme2 = maker{"Scheme2", func(n int, l []int64) (scheme, error) { return sempir.NewScheme2(n, l) }}
+	striped = maker{"Striped", func(n int, l []int64) (scheme, error) { return sempir.NewStriped(n, l) }}
+	makers  = []maker{scheme1, scheme2, striped}
+)
+
+func eachScheme(t *testing.T, test func(*testing.T, maker)) {
+	for _, m := range makers {
+		t.Run(m.name, func(t *testing.T) { test(t, m) })
+	}
+}
+
+func checkEachScheme(t *testing.T, property func(*rapid.T, maker)) {
+	eachScheme(t, func(t *testing.T, m maker) {
+		rapid.Check(t, func(t *rapid.T) { property(t, m) })
+	})
+}
+
+// must unwraps a result whose failure is not what the test is about.
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func failure[T any](_ T, err error) error { return err }
+
+func rat(a, b int64) *big.Rat { return big.NewRat(a, b) }
+
+func requireRat(t require.TestingT, want, got *big.Rat) {
+	require.Equal(t, want.RatString(), got.RatString())
+}
+
+type seededSource struct{ *rand.Rand }
+
+func newSource(seed uint64) seededSource { return seededSource{rand.New(rand.NewPCG(seed, 0))} }
+
+func (s seededSource) Below(n int) int { return s.IntN(n) }
+
+// A world is a scheme and a database of random messages.
+type world struct {
+	scheme
+	n        int
+	lengths  []int64
+	messages [][]byte
+	db       *sempir.Database
+	source   draw.Source
+}
+
+func (m maker) world(n int, lengths ...int64) *world {
+	w := &world{scheme: must(m.new(n, lengths)), n: n, lengths: lengths, source: newSource(1)}
+	for i, length := range lengths {
+		w.messages = append(w.messages, seeded.Bytes(i, int(length)))
+	}
+	w.db = must(sempir.NewDatabase(w.messages))
+	return w
+}
+
+// anyWorld has lengths of every kind: empty, tiny, equal and uneven.
+func (m maker) anyWorld(t *rapid.T) *world {
+	n, most := rapid.IntRange(2, 5).Draw(t, "n"), 4
+	if m.name != scheme1.name {
+		n, most = rapid.OneOf(rapid.Just(n), rapid.IntRange(2, 255)).Draw(t, "n"), 40
+	}
+	length := rapid.OneOf(rapid.Int64Range(0, 3), rapid.Int64Range(0, 300), rapid.Int64Range(0, 20000))
+	w := m.world(n, rapid.SliceOfN(length, 1, most).Draw(t, "lengths")...)
+	w.source = newSource(rapid.Uint64().Draw(t, "seed"))
+	return w
+}
+
+// dividingInstance draws N and lengths that divide as the scheme needs to meet
+// the bound.
+func (m maker) dividingInstance(t *rapid.T, maxN, maxK int) (n int, lengths []int64) {
+	n, k := rapid.IntRange(2, maxN).Draw(t, "n"), rapid.IntRange(1, maxK).Draw(t, "k")
+	unit := map[string]int64{scheme1.name: pow(n, k), scheme2.name: int64(n - 1), striped.name: int64(n-1) * pow(n, k)}[m.name]
+	lengths = rapid.SliceOfN(rapid.Int64Range(0, 4), k, k).Draw(t, "units")
+	lengths[rapid.IntRange(0, k-1).Draw(t, "not empty")]++
+	for i := range lengths {
+		lengths[i] *= unit
+	}
+	return n, lengths
+}
+
+func drawWeights(t *rapid.T, k int) []float64 {
+	weights := rapid.SliceOfN(rapid.Float64Range(0, 1e6), k, k).Draw(t, "weights")
+	weights[rapid.IntRange(0, k-1).Draw(t, "not zero")]++
+	return weights
+}
+
+func indices(k int) []int {
+	all := make([]int, k)
+	for i := range all {
+		all[i] = i
+	}
+	return all
+}
+
+func pow(n, k int) int64 {
+	return new(big.Int).Exp(big.NewInt(int64(n)), big.NewInt(int64(k)), nil).Int64()
+}
+
+// An exchange is one retrieval, up to the answers.
+type exchange struct {
+	queries []sempir.Query
+	secret  *sempir.Secret
+	answers [][]byte
+}
+
+func (w *world) queries(want int, source draw.Source) ([]sempir.Query, *sempir.Secret) {
+	queries, secret, err := sempir.QueryFrom(w.scheme, want, source)
+	return must(queries, err), secret
+}
+
+func (w *world) exchangeFrom(want int, source draw.Source) (e exchange) {
+	e.queries, e.secret = w.queries(want, source)
+	for _, q := range e.queries {
+		e.answers = append(e.answers, must(w.Answer(w.db, q)))
+	}
+	return e
+}
+
+func (w *world) exchange(want int) exchange { return w.exchangeFrom(want, w.source) }
+
+func (e exchange) download() (bytes int64) {
+	for _, answer := range e.answers {
+		bytes += int64(len(answer))
+	}
+	return bytes
+}
+
+// everyDraw runs f once for each sequence of random choices that it can make.
+func everyDraw(f func(draw.Source)) (count int64) {
+	var choices draw.Odometer
+	for more := true; more; more = choices.Advance() {
+		f(&choices)
+		count++
+	}
+	return count
+}
+
+// measuredDownload is the mean length of real answers that really decode: over
+// all options for Scheme 2, and of one draw for the others.
+func (w *world) measuredDownload(t require.TestingT, want int) *big.Rat {
+	var total int64
+	retrieve := func(source draw.Source) {
+		e := w.exchangeFrom(want, source)
+		require.Equal(t, w.messages[want], must(w.Decode(e.secret, e.answers)))
+		total += e.download()
+	}
+	if _, varies := w.scheme.(*sempir.Scheme2); varies {
+		count := everyDraw(retrieve)
+		return rat(total, count)
+	}
+	retrieve(w.source)
+	return rat(total, 1)
+}
+
+// measuredRate is E[L]/E[D] with both taken from real retrievals.
+func (w *world) measuredRate(t require.TestingT, weights []float64) *big.Rat {
+	useful, downloaded := new(big.Rat), new(big.Rat)
+	for want, weight := range weights {
+		p := new(big.Rat).SetFloat64(weight)
+		useful.Add(useful, new(big.Rat).Mul(p, rat(int64(len(w.messages[want])), 1)))
+		downloaded.Add(downloaded, new(big.Rat).Mul(p, w.measuredDownload(t, want)))
+	}
+	return useful.Quo(useful, downloaded)
+}
+
+// answerFromSums computes an answer a byte at a time, as the docs define it.
+func (w *world) answerFromSums(q sempir.Query) []byte {
+	answer := []byte{}
+	for _, sum := range must(w.Sums(q)) {
+		value := make([]byte, sum.Length)
+		for _, t := range sum.Terms {
+			for i, b := range w.messages[t.Message][t.Offset:][:t.Length] {
+				value[i] ^= b
+			}
+		}
+		answer = append(answer, value...)
+	}
+	return answer
+}

@@ -1,0 +1,87 @@
+package sempir
+
+import (
+	"math/big"
+
+	"github.com/semantic-pir/sempir/internal/draw"
+)
+
+// An Outcome is one way in which a retrieval can go.
+type Outcome struct {
+	Probability *big.Rat
+	Sums        [][]Sum // what each server is asked for
+}
+
+const (
+	maxOutcomes = 1 << 18 // for all wanted messages together
+	maxTerms    = 1 << 23 // in all outcomes, with each sum counted as one more
+)
+
+// Outcomes lists, for each wanted message, every outcome of one of this
+// package's schemes, in the form that [Audit] takes. It runs the code that draws
+// real queries once for each sequence of random choices.
+//
+// More than 2^18 outcomes or 2^23 terms in all are refused with [ErrLimit].
+// [Scheme2] and [Striped] have K·N^K outcomes. [Scheme1] has so many that only
+// N = K = 2 fits, or one message on up to eight servers.
+func Outcomes(s Scheme) ([][]Outcome, error) {
+	own, ok := s.(interface{ core() *core })
+	if !ok {
+		return nil, errorf(ErrInvalid, "%T is not a scheme of this package; write its outcomes out for Audit", s)
+	}
+	c := own.core()
+	if c == nil {
+		return nil, errNoScheme
+	}
+	counts, err := c.countOutcomes()
+	if err != nil {
+		return nil, err
+	}
+	outcomes := make([][]Outcome, len(counts))
+	for want, count := range counts {
+		var choices draw.Odometer
+		for more := true; more; more = choices.Advance() {
+			outcome := Outcome{Probability: big.NewRat(1, int64(count))}
+			for _, s := range c.drawSelections(want, &choices) {
+				outcome.Sums = append(outcome.Sums, listSums(s, c.ranks))
+			}
+			outcomes[want] = append(outcomes[want], outcome)
+		}
+	}
+	return outcomes, nil
+}
+
+// countOutcomes sizes the job from one draw for each wanted message.
+func (c *core) countOutcomes() ([]int, error) {
+	errTooMany := errorf(ErrLimit, "%v with %d messages has more than 2^18 outcomes", c.header, len(c.ranks.rank))
+	// A query this long has far more, and even one draw of it could take a while.
+	if c.plan.bodySize() > 1024 {
+		return nil, errTooMany
+	}
+	counts := make([]int, len(c.ranks.rank))
+	var outcomes, terms int64
+	for want := range counts {
+		var choices draw.Odometer
+		var size sumCounter
+		for _, s := range c.drawSelections(want, &choices) {
+			s.walk(whole(s), &size)
+		}
+		counts[want] = choices.Count(maxOutcomes)
+		if outcomes += int64(counts[want]); outcomes > maxOutcomes {
+			return nil, errTooMany
+		}
+		if terms += int64(counts[want]) * int64(c.header.servers+size.sums+size.terms); terms > maxTerms {
+			return nil, errorf(ErrLimit, "the outcomes of %v with %d messages have more than 2^23 terms", c.header, len(counts))
+		}
+	}
+	return counts, nil
+}
+
+func (c *core) drawSelections(want int, source draw.Source) []selection {
+	queries, _ := c.draw(want, source)
+	selections := make([]selection, len(queries))
+	for server, q := range queries {
+		selections[server] = c.plan.selection(q.body())
+	}
+	return selections
+}

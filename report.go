@@ -1,0 +1,68 @@
+package sempir
+
+import (
+	"fmt"
+	"math/big"
+	"strings"
+)
+
+// A Report is what [Audit] found. All its numbers are exact, and count bytes.
+type Report struct {
+	Failure *Failure // nil if the scheme is correct
+	Leak    *Leak    // nil if the scheme is private
+
+	// Download is E[D], the expected download. If that depends on the wanted
+	// message, which is a leak, it is the largest.
+	Download *big.Rat
+	Bound    *big.Rat // as from MinDownload
+
+	// Order is the ordering i1 … iK of the messages that Steps follow.
+	Order []int
+	// Steps are the K+1 inequalities of the converse. Let Rk be the expected rank
+	// of all answers for wanted message ik once i1 … i(k−1) are known, and
+	// R(K+1) = 0. Step 0 is E[D] ≥ R1, and step k is Rk ≥ L(ik) + R(k+1)/N.
+	Steps []Step
+}
+
+// A Failure is an outcome whose answers do not determine the wanted message.
+type Failure struct {
+	Want, Outcome int // indices into the outcomes
+}
+
+// A Leak is a query whose probability depends on the wanted message.
+type Leak struct {
+	Server        int
+	Query         []Sum
+	Probabilities []*big.Rat // of the query, for each wanted message
+}
+
+// A Step is one inequality of the converse, Left ≥ Right, which holds for every
+// correct and private scheme. Slack in step 0 is answers that repeat each other.
+// Slack in step k costs Left − Right divided by N^(k−1) bytes of download.
+type Step struct {
+	Left, Right *big.Rat
+}
+
+// String returns the report as text, a finding on each line.
+func (r *Report) String() string {
+	if r == nil || r.Download == nil || r.Bound == nil {
+		return "empty report"
+	}
+	lines := []string{"correct: yes", "private: yes",
+		fmt.Sprintf("download: %s, bound %s", r.Download.RatString(), r.Bound.RatString())}
+	if f := r.Failure; f != nil {
+		lines[0] = fmt.Sprintf("correct: NO, outcome %d does not determine message %d", f.Outcome, f.Want)
+	}
+	if l := r.Leak; l != nil {
+		lines[1] = fmt.Sprintf("private: NO, server %d is asked %v with probabilities %v", l.Server, l.Query, l.Probabilities)
+	}
+	for k, step := range r.Steps {
+		claim := fmt.Sprintf("R%d ≥ L(i%d) + R%d/N", k, k, k+1)
+		if k == 0 {
+			claim = "E[D] ≥ R1"
+		}
+		verdict := [...]string{"< %s, VIOLATED", "= %s, tight", "> %s, slack"}[step.Left.Cmp(step.Right)+1]
+		lines = append(lines, claim+": "+step.Left.RatString()+" "+fmt.Sprintf(verdict, step.Right.RatString()))
+	}
+	return strings.Join(lines, "\n")
+}
