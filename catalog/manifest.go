@@ -1,0 +1,146 @@
+package catalog
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/internal/folder"
+)
+
+// A Manifest lists a catalogue's files in the byte order of their names, which
+// is the order of the messages in its database. It is public, immutable and safe
+// for concurrent use. The zero value lists no files.
+type Manifest struct {
+	files  []File
+	digest Digest
+}
+
+// A File is one entry of a [Manifest].
+type File struct {
+	Name   string `json:"name"` // a relative path, with slashes
+	Length int64  `json:"length"`
+	SHA256 Digest `json:"sha256"`
+}
+
+func (m *Manifest) orZero() *Manifest { return cmp.Or(m, &Manifest{}) }
+
+// Files returns a copy of the list of files.
+func (m *Manifest) Files() []File { return slices.Clone(m.orZero().files) }
+
+// Lengths returns the lengths of the files, from which a client builds a scheme.
+func (m *Manifest) Lengths() []int64 {
+	files := m.orZero().files
+	lengths := make([]int64, len(files))
+	for i, f := range files {
+		lengths[i] = f.Length
+	}
+	return lengths
+}
+
+// Digest identifies the manifest, and through it every name and byte of the
+// catalogue. It does not depend on how the JSON is laid out.
+func (m *Manifest) Digest() Digest { return m.orZero().digest }
+
+// Lookup returns the index of the named file, which is the message to ask a
+// scheme for. The name may be in any Unicode normal form. If there is no such
+// file, the error wraps [fs.ErrNotExist].
+func (m *Manifest) Lookup(name string) (int, error) {
+	if i, found := search(m.orZero().files, folder.Normalize(name)); found {
+		return i, nil
+	}
+	return 0, fmt.Errorf("catalog: %q: %w", name, fs.ErrNotExist)
+}
+
+func search(files []File, name string) (int, bool) {
+	return slices.BinarySearchFunc(files, name, func(f File, name string) int { return strings.Compare(f.Name, name) })
+}
+
+// errCorrupt is one value because which check fails depends on the wanted file.
+var errCorrupt = fmt.Errorf("%w: the answers do not add up to the file in the manifest", sempir.ErrCorruptAnswer)
+
+// Decode decodes the answers to scheme.Query(want), and verifies the result
+// against the file's SHA-256. Whether the decoding or the digest fails, the error
+// is the same, and wraps [sempir.ErrCorruptAnswer].
+func (m *Manifest) Decode(scheme sempir.Scheme, want int, secret *sempir.Secret, answers [][]byte) ([]byte, error) {
+	files := m.orZero().files
+	switch {
+	case scheme == nil:
+		return nil, fmt.Errorf("%w: the scheme is nil", sempir.ErrInvalid)
+	case want < 0 || want >= len(files):
+		return nil, fmt.Errorf("%w: file %d is wanted, and the manifest lists %d", sempir.ErrInvalid, want, len(files))
+	}
+	content, err := scheme.Decode(secret, answers)
+	if err != nil && !errors.Is(err, sempir.ErrCorruptAnswer) {
+		return nil, err
+	}
+	if err != nil || sha256.Sum256(content) != files[want].SHA256 {
+		return nil, errCorrupt
+	}
+	return content, nil
+}
+
+const (
+	// maxTotalLength keeps every length exact in JSON readers that use floats.
+	maxTotalLength = 1 << 53
+	maxNameBytes   = 1 << 30
+)
+
+var emptyDigest Digest = sha256.Sum256(nil)
+
+// A fileList holds the rules of a manifest, for Load and for the parser alike.
+type fileList struct {
+	files     []File
+	length    int64
+	nameBytes int
+}
+
+func (l *fileList) add(f File) error {
+	if err := folder.CheckName(f.Name); err != nil {
+		return err
+	}
+	var previous string
+	if len(l.files) > 0 {
+		previous = l.files[len(l.files)-1].Name
+	}
+	switch {
+	case f.Name == previous:
+		return fmt.Errorf("the name %q is listed twice", f.Name)
+	case f.Name < previous:
+		return fmt.Errorf("the name %q is out of order, after %q", f.Name, previous)
+	case f.Length < 0 || f.Length > maxTotalLength-l.length:
+		return fmt.Errorf("%q has the impossible length %d: lengths are at least 0 and add up to at most 2^53", f.Name, f.Length)
+	case (f.Length == 0) != (f.SHA256 == emptyDigest):
+		return fmt.Errorf("%q has length %d, which is impossible with its digest", f.Name, f.Length)
+	case len(l.files) == folder.MaxFiles || len(f.Name) > maxNameBytes-l.nameBytes:
+		return fmt.Errorf("%w: more than 2^24 files or 1 GiB of names", sempir.ErrLimit)
+	}
+	l.files = append(l.files, f)
+	l.length += f.Length
+	l.nameBytes += len(f.Name)
+	return nil
+}
+
+func (l *fileList) manifest() (*Manifest, error) {
+	if len(l.files) == 0 {
+		return nil, errors.New("no files are listed")
+	}
+	hash := sha256.New()
+	record := []byte("sempir manifest 1\n")
+	for _, f := range l.files {
+		if i, _ := search(l.files, f.Name+"/"); i < len(l.files) && strings.HasPrefix(l.files[i].Name, f.Name+"/") {
+			return nil, fmt.Errorf("%q is a file, and also the folder of %q", f.Name, l.files[i].Name)
+		}
+		record = append(binary.BigEndian.AppendUint64(record, uint64(len(f.Name))), f.Name...)
+		record = append(binary.BigEndian.AppendUint64(record, uint64(f.Length)), f.SHA256[:]...)
+		hash.Write(record)
+		record = record[:0]
+	}
+	return &Manifest{l.files, Digest(hash.Sum(nil))}, nil
+}

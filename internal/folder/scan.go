@@ -1,0 +1,99 @@
+// Package folder decides which files of a folder are published, and under which
+// names, without reading them.
+package folder
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+	"time"
+)
+
+// MaxFiles is the most messages that a database holds.
+const MaxFiles = 1 << 24
+
+// A File is a regular file that is published.
+type File struct {
+	Name    string // as published
+	Path    string // as the file system spells it
+	Size    int64
+	ModTime time.Time
+}
+
+// Skipped is an entry that is not published.
+type Skipped struct {
+	Path, Reason string
+}
+
+// Scan lists the files of fsys in the byte order of their names, and what it
+// left out.
+func Scan(ctx context.Context, fsys fs.FS, includeDotFiles bool) (files []File, skipped []Skipped, err error) {
+	err = fs.WalkDir(fsys, ".", func(at string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			return fmt.Errorf("cannot list %q: %w", at, Cause(err))
+		case at == ".":
+			return nil
+		}
+		if reason := skipReason(entry, includeDotFiles); reason != "" {
+			skipped = append(skipped, Skipped{at, reason})
+			if entry.IsDir() {
+				return fs.SkipDir
+			}
+			return nil
+		}
+		name := Normalize(at)
+		if err := CheckName(name); err != nil {
+			return fmt.Errorf("%w; rename it", err)
+		}
+		if entry.IsDir() {
+			return ctx.Err()
+		}
+		if len(files) == MaxFiles {
+			return errors.New("the folder has more than 2^24 files, which is the limit")
+		}
+		info, err := entry.Info()
+		if err != nil {
+			return fmt.Errorf("cannot read %q: %w", at, Cause(err))
+		}
+		files = append(files, File{name, at, info.Size(), info.ModTime()})
+		return ctx.Err()
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	if len(files) == 0 {
+		return nil, nil, fmt.Errorf("the folder has no files to publish (%d entries were left out)", len(skipped))
+	}
+	slices.SortFunc(files, func(a, b File) int { return strings.Compare(a.Name, b.Name) })
+	for i, f := range files[1:] {
+		if f.Name == files[i].Name {
+			return nil, nil, fmt.Errorf("%+q and %+q are one name in two Unicode forms; rename one", files[i].Path, f.Path)
+		}
+	}
+	return files, skipped, nil
+}
+
+func skipReason(entry fs.DirEntry, includeDotFiles bool) string {
+	switch {
+	case !includeDotFiles && strings.HasPrefix(entry.Name(), "."):
+		return "dot-file"
+	case entry.Type()&fs.ModeSymlink != 0:
+		return "symbolic link"
+	case !entry.IsDir() && !entry.Type().IsRegular():
+		return "special file"
+	}
+	return ""
+}
+
+// Cause strips the unquoted path from a file system's error, for messages that
+// quote the path themselves.
+func Cause(err error) error {
+	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathError.Err
+	}
+	return err
+}
