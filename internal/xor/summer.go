@@ -1,4 +1,3 @@
-// Package xor holds the kernels that add byte strings over GF(2).
 package xor
 
 // fanIn is the number of sources folded in one pass over the result. More
@@ -53,10 +52,10 @@ func (s *Summer) pass() {
 		shortest = min(shortest, s.filled)
 	}
 	live = append(live, group...)
-	fold(s.result, live, ahead, 0, shortest)
+	best.fold(s.result, live, ahead, 0, shortest)
 	for done := shortest; done < longest; done = shortest {
 		live, shortest = longerThan(live, done)
-		fold(s.result, live, ahead, done, shortest)
+		best.fold(s.result, live, ahead, done, shortest)
 	}
 	s.filled = max(s.filled, longest)
 	s.queued = copy(s.queue[:], ahead)

@@ -1,0 +1,56 @@
+// Package xor adds byte strings over GF(2) at the speed of memory.
+package xor
+
+import "crypto/subtle"
+
+//go:generate go -C _asm run . -pkg xor -out ../kernel_amd64.s -stubs ../stubs_amd64.go
+
+// A kernel is the two inner loops, for one instruction set. They trust their
+// arguments: the assembly checks no bounds. ahead lists rows that will be read
+// soon; they are only prefetched, so their lengths do not matter.
+type kernel struct {
+	name string
+
+	// fold sets result[from:to] to the XOR of that range of all sources. There is
+	// at least one source, and only the first may be the result itself.
+	fold func(result []byte, sources, ahead [][]byte, from, to int)
+
+	// addColumn adds to column i of sums the bytes [at, at+columnSize) of the
+	// rows whose bits are set in picks[i]. There are BatchRows rows. tables is
+	// scratch space in which entry 0 of every table is zero.
+	addColumn func(sums []byte, picks []uint32, tables []byte, rows [][]byte, at int, ahead [][]byte, aheadAt int)
+}
+
+// kernels lists what this processor can run, from the plain twin to the fastest.
+var (
+	kernels = append([]kernel{{"generic", foldGeneric, addColumnGeneric}}, vectorKernels()...)
+	best    = kernels[len(kernels)-1]
+)
+
+func foldGeneric(result []byte, sources, _ [][]byte, from, to int) {
+	result = result[from:to]
+	sum := sources[0][from:to]
+	if len(sources) == 1 {
+		copy(result, sum)
+	}
+	for _, source := range sources[1:] {
+		subtle.XORBytes(result, sum, source[from:to])
+		sum = result
+	}
+}
+
+func addColumnGeneric(sums []byte, picks []uint32, tables []byte, rows [][]byte, at int, _ [][]byte, _ int) {
+	entry := func(group, e int) []byte { return tables[group*tableSize+e*columnSize:][:columnSize] }
+	for i, row := range rows {
+		group, bit := i/groupRows, 1<<(i%groupRows)
+		for e := range bit {
+			subtle.XORBytes(entry(group, bit+e), entry(group, e), row[at:at+columnSize])
+		}
+	}
+	for i, picked := range picks {
+		sum := sums[i*columnSize:][:columnSize]
+		for group := range groups {
+			subtle.XORBytes(sum, sum, entry(group, int(picked>>(group*groupRows))%(1<<groupRows)))
+		}
+	}
+}

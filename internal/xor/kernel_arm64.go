@@ -1,0 +1,9 @@
+//go:build !purego
+
+package xor
+
+// Every arm64 processor has NEON, and crypto/subtle uses it for addColumn.
+func vectorKernels() []kernel { return []kernel{{"NEON", foldNEON, addColumnGeneric}} }
+
+//go:noescape
+func foldNEON(result []byte, sources, ahead [][]byte, from, to int)

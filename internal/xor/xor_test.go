@@ -1,0 +1,113 @@
+package xor
+
+import (
+	"bytes"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/semantic-pir/sempir/internal/seeded"
+)
+
+func eachKernel(t *testing.T, test func(*testing.T)) {
+	defer func(k kernel) { best = k }(best)
+	for _, best = range kernels {
+		t.Run(best.name, test)
+	}
+}
+
+func plainSum(length int, sources ...[]byte) []byte {
+	sum := make([]byte, length)
+	for _, source := range sources {
+		for i, b := range source {
+			sum[i] ^= b
+		}
+	}
+	return sum
+}
+
+func TestFoldAgreesWithItsTwinAtEveryLengthAndAlignment(t *testing.T) {
+	const most = 2*columnSize + 70
+	data := seeded.Bytes(1, 10*1024)
+	eachKernel(t, func(t *testing.T) {
+		got, want := make([]byte, most+128), make([]byte, most+128)
+		for length := range most {
+			for shift := range 64 {
+				sources := make([][]byte, 1+(length+shift)%(fanIn+1))
+				for i := range sources {
+					sources[i] = data[i*1024+shift*(2*i+1)%64:]
+				}
+				copy(got, data)
+				copy(want, data)
+				from := length % 3
+				best.fold(got[shift:], sources, sources[:shift%len(sources)], from, from+length)
+				foldGeneric(want[shift:], sources, nil, from, from+length)
+				if !bytes.Equal(want, got) {
+					require.Equal(t, want, got, "length %d, shift %d", length, shift)
+				}
+			}
+		}
+	})
+}
+
+func drawRows(t *rapid.T, least, most, longest int) [][]byte {
+	length := rapid.IntRange(rapid.IntRange(0, longest).Draw(t, "shortest"), longest)
+	var rows [][]byte
+	for i, n := range rapid.SliceOfN(length, least, most).Draw(t, "lengths") {
+		rows = append(rows, seeded.Bytes(i, n))
+	}
+	return rows
+}
+
+func TestSummerAddsUnevenSources(t *testing.T) {
+	eachKernel(t, func(t *testing.T) {
+		var s Summer
+		rapid.Check(t, func(t *rapid.T) {
+			result := seeded.Bytes(-1, rapid.IntRange(0, 900).Draw(t, "length"))
+			keep := rapid.IntRange(0, len(result)).Draw(t, "keep")
+			sources := drawRows(t, rapid.IntRange(0, 40).Draw(t, "least"), 40, len(result))
+			want := plainSum(len(result), append(sources, result[:keep])...)
+			s.Start(result, keep)
+			for _, source := range sources {
+				s.Add(source)
+			}
+			s.Finish()
+			require.Equal(t, want, result)
+		})
+	})
+}
+
+func requireBatchAdds(t require.TestingT, b *Batch, rows [][]byte, picks []uint32, length int) {
+	b.Start(len(picks), length)
+	for chunk := range slices.Chunk(rows, BatchRows) {
+		b.Add((*[BatchRows][]byte)(chunk), picks, chunk)
+	}
+	for i, picked := range picks {
+		got := seeded.Bytes(i, length)
+		sources := [][]byte{got}
+		for j, row := range rows {
+			if picked>>(j%BatchRows)&1 == 1 {
+				sources = append(sources, row)
+			}
+		}
+		want := plainSum(length, sources...)
+		b.AddTo(got, i)
+		require.Equal(t, want, got)
+	}
+}
+
+func TestBatchAddsUnevenRows(t *testing.T) {
+	eachKernel(t, func(t *testing.T) {
+		var b Batch
+		rapid.Check(t, func(t *rapid.T) {
+			length := rapid.IntRange(0, 4*columnSize).Draw(t, "length")
+			picks := rapid.SliceOfN(rapid.Uint32(), 1, 40).Draw(t, "picks")
+			for i := range picks {
+				picks[i] *= 0x9e3779b1 // rapid favours small numbers, which pick few rows
+			}
+			requireBatchAdds(t, &b, drawRows(t, 2*BatchRows, 2*BatchRows, length), picks, length)
+		})
+	})
+}
