@@ -51,7 +51,7 @@ func (e *evaluation) work() {
 		for ; !r.empty() && r.start == tile.start; r, alone = e.next() {
 			a.region = r
 			e.selection.walk(r, a)
-			a.summer.Finish()
+			a.summer.Flush()
 			a.keep = true
 		}
 		if shared {
@@ -101,7 +101,6 @@ func (a *adder) scratch(size int) []byte {
 }
 
 func (a *adder) sum(at, length int64) {
-	a.summer.Finish()
 	a.from, a.to = max(a.region.start-at, 0), min(a.region.end-at, length)
 	result := a.tile[at+a.from-a.region.start : at+a.to-a.region.start]
 	if a.keep {

@@ -36,7 +36,7 @@ func TestKernelsStayInsideTheirSlices(t *testing.T) {
 				for _, page := range pages {
 					rows = append(rows, page[start:start+length])
 				}
-				best.fold(rows[0], rows[1:], rows, 0, length)
+				best.fold(rows[0], rows[1:], 0, length, rows, prefetchDistance)
 				require.Equal(t, plainSum(length, rows[1:]...), rows[0])
 				requireBatchAdds(t, &b, slices.Repeat(rows[1:], BatchRows/4), []uint32{0x8421_7a31}, length)
 			}
@@ -48,6 +48,6 @@ func TestGuardPageCatchesAnOverrun(t *testing.T) {
 	page := guardedPage(t, 0)
 	eachKernel(t, func(t *testing.T) {
 		defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-		require.Panics(t, func() { best.fold(make([]byte, 8), [][]byte{page[len(page)-7:]}, nil, 0, 8) })
+		require.Panics(t, func() { best.fold(make([]byte, 8), [][]byte{page[len(page)-7:]}, 0, 8, nil, 0) })
 	})
 }

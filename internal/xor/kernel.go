@@ -12,8 +12,9 @@ type kernel struct {
 	name string
 
 	// fold sets result[from:to] to the XOR of that range of all sources. There is
-	// at least one source, and only the first may be the result itself.
-	fold func(result []byte, sources, ahead [][]byte, from, to int)
+	// at least one source, and only the first may be the result itself. Along
+	// with each offset, it prefetches that offset plus shift of the rows ahead.
+	fold func(result []byte, sources [][]byte, from, to int, ahead [][]byte, shift int)
 
 	// addColumn adds to column i of sums the bytes [at, at+columnSize) of the
 	// rows whose bits are set in picks[i]. There are BatchRows rows. tables is
@@ -27,7 +28,7 @@ var (
 	best    = kernels[len(kernels)-1]
 )
 
-func foldGeneric(result []byte, sources, _ [][]byte, from, to int) {
+func foldGeneric(result []byte, sources [][]byte, from, to int, _ [][]byte, _ int) {
 	result = result[from:to]
 	sum := sources[0][from:to]
 	if len(sources) == 1 {

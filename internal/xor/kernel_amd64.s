@@ -4,20 +4,20 @@
 
 #include "textflag.h"
 
-// func foldAVX512(result []byte, sources [][]byte, ahead [][]byte, from int, to int)
+// func foldAVX512(result []byte, sources [][]byte, from int, to int, ahead [][]byte, shift int)
 // Requires: AVX, AVX512BW, AVX512F, BMI2, MMX+
-TEXT ·foldAVX512(SB), NOSPLIT, $0-88
+TEXT ·foldAVX512(SB), NOSPLIT, $0-96
 	MOVQ   result_base+0(FP), AX
 	MOVQ   sources_base+24(FP), CX
 	MOVQ   sources_len+32(FP), DX
 	IMUL3Q $0x18, DX, DX
 	LEAQ   -24(CX)(DX*1), DX
-	MOVQ   ahead_base+48(FP), BX
-	MOVQ   ahead_len+56(FP), SI
+	MOVQ   ahead_base+64(FP), BX
+	MOVQ   ahead_len+72(FP), SI
 	IMUL3Q $0x18, SI, SI
 	LEAQ   -24(BX)(SI*1), SI
-	MOVQ   from+72(FP), DI
-	MOVQ   to+80(FP), R8
+	MOVQ   from+48(FP), DI
+	MOVQ   to+56(FP), R8
 
 	// 256 bytes at a time
 	LEAQ -256(R8), R10
@@ -26,16 +26,18 @@ loop1:
 	CMPQ DI, R10
 	JGT  done1
 	MOVQ BX, R9
+	MOVQ shift+88(FP), R11
+	ADDQ DI, R11
 
 loop2:
 	CMPQ       R9, SI
 	JGT        done2
-	MOVQ       (R9), R11
-	ADDQ       DI, R11
-	PREFETCHT1 (R11)
-	PREFETCHT1 64(R11)
-	PREFETCHT1 128(R11)
-	PREFETCHT1 192(R11)
+	MOVQ       (R9), R12
+	ADDQ       R11, R12
+	PREFETCHT0 (R12)
+	PREFETCHT0 64(R12)
+	PREFETCHT0 128(R12)
+	PREFETCHT0 192(R12)
 	ADDQ       $0x18, R9
 	JMP        loop2
 
@@ -95,13 +97,15 @@ loop5:
 	CMPQ DI, R10
 	JGT  done5
 	MOVQ BX, R9
+	MOVQ shift+88(FP), R11
+	ADDQ DI, R11
 
 loop6:
 	CMPQ       R9, SI
 	JGT        done6
-	MOVQ       (R9), R11
-	ADDQ       DI, R11
-	PREFETCHT1 (R11)
+	MOVQ       (R9), R12
+	ADDQ       R11, R12
+	PREFETCHT0 (R12)
 	ADDQ       $0x18, R9
 	JMP        loop6
 
@@ -144,13 +148,15 @@ loop9:
 	CMPQ DI, R8
 	JGE  done9
 	MOVQ BX, R9
+	MOVQ shift+88(FP), R10
+	ADDQ DI, R10
 
 loop10:
 	CMPQ       R9, SI
 	JGT        done10
-	MOVQ       (R9), R10
-	ADDQ       DI, R10
-	PREFETCHT1 (R10)
+	MOVQ       (R9), R11
+	ADDQ       R10, R11
+	PREFETCHT0 (R11)
 	ADDQ       $0x18, R9
 	JMP        loop10
 
@@ -348,7 +354,8 @@ loop13:
 	CMPQ DI, R8
 	JGE  done13
 
-	// Spread the prefetches out, so that memory works while the core does
+	// Spread the prefetches out, so that memory works while the core does.
+	// They stop at the second-level cache, since the tables fill the first.
 	CMPQ       CX, DX
 	JGT        prefetched
 	MOVQ       (CX), R9
@@ -446,20 +453,20 @@ done14:
 	VZEROUPPER
 	RET
 
-// func foldAVX2(result []byte, sources [][]byte, ahead [][]byte, from int, to int)
+// func foldAVX2(result []byte, sources [][]byte, from int, to int, ahead [][]byte, shift int)
 // Requires: AVX, AVX2, MMX+
-TEXT ·foldAVX2(SB), NOSPLIT, $0-88
+TEXT ·foldAVX2(SB), NOSPLIT, $0-96
 	MOVQ   result_base+0(FP), AX
 	MOVQ   sources_base+24(FP), CX
 	MOVQ   sources_len+32(FP), DX
 	IMUL3Q $0x18, DX, DX
 	LEAQ   -24(CX)(DX*1), DX
-	MOVQ   ahead_base+48(FP), BX
-	MOVQ   ahead_len+56(FP), SI
+	MOVQ   ahead_base+64(FP), BX
+	MOVQ   ahead_len+72(FP), SI
 	IMUL3Q $0x18, SI, SI
 	LEAQ   -24(BX)(SI*1), SI
-	MOVQ   from+72(FP), DI
-	MOVQ   to+80(FP), R8
+	MOVQ   from+48(FP), DI
+	MOVQ   to+56(FP), R8
 
 	// 256 bytes at a time
 	LEAQ -256(R8), R10
@@ -468,16 +475,18 @@ loop15:
 	CMPQ DI, R10
 	JGT  done15
 	MOVQ BX, R9
+	MOVQ shift+88(FP), R11
+	ADDQ DI, R11
 
 loop16:
 	CMPQ       R9, SI
 	JGT        done16
-	MOVQ       (R9), R11
-	ADDQ       DI, R11
-	PREFETCHT1 (R11)
-	PREFETCHT1 64(R11)
-	PREFETCHT1 128(R11)
-	PREFETCHT1 192(R11)
+	MOVQ       (R9), R12
+	ADDQ       R11, R12
+	PREFETCHT0 (R12)
+	PREFETCHT0 64(R12)
+	PREFETCHT0 128(R12)
+	PREFETCHT0 192(R12)
 	ADDQ       $0x18, R9
 	JMP        loop16
 
@@ -557,13 +566,15 @@ loop19:
 	CMPQ DI, R10
 	JGT  done19
 	MOVQ BX, R9
+	MOVQ shift+88(FP), R11
+	ADDQ DI, R11
 
 loop20:
 	CMPQ       R9, SI
 	JGT        done20
-	MOVQ       (R9), R11
-	ADDQ       DI, R11
-	PREFETCHT1 (R11)
+	MOVQ       (R9), R12
+	ADDQ       R11, R12
+	PREFETCHT0 (R12)
 	ADDQ       $0x18, R9
 	JMP        loop20
 
@@ -940,7 +951,8 @@ loop28:
 	CMPQ DI, R8
 	JGE  done28
 
-	// Spread the prefetches out, so that memory works while the core does
+	// Spread the prefetches out, so that memory works while the core does.
+	// They stop at the second-level cache, since the tables fill the first.
 	CMPQ       CX, DX
 	JGT        prefetched
 	MOVQ       (CX), R9

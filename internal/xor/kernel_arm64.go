@@ -6,4 +6,4 @@ package xor
 func vectorKernels() []kernel { return []kernel{{"NEON", foldNEON, addColumnGeneric}} }
 
 //go:noescape
-func foldNEON(result []byte, sources, ahead [][]byte, from, to int)
+func foldNEON(result []byte, sources [][]byte, from, to int, ahead [][]byte, shift int)

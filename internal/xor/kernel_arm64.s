@@ -12,6 +12,7 @@
 #define CURSOR R7
 #define ROW R8
 #define NEXT R9
+#define SHIFT R12
 
 // NEXT_ROW sets ROW to offset AT of the slice at CURSOR, and moves CURSOR on.
 #define NEXT_ROW \
@@ -25,15 +26,16 @@
 	BGT  shorter; \
 	MOVD FIRST, CURSOR
 
-// func foldNEON(result []byte, sources, ahead [][]byte, from, to int)
-TEXT ·foldNEON(SB), NOSPLIT, $0-88
+// func foldNEON(result []byte, sources [][]byte, from, to int, ahead [][]byte, shift int)
+TEXT ·foldNEON(SB), NOSPLIT, $0-96
 	MOVD result_base+0(FP), RESULT
 	MOVD sources_base+24(FP), FIRST
 	MOVD sources_len+32(FP), END
-	MOVD ahead_base+48(FP), AHEAD
-	MOVD ahead_len+56(FP), AHEAD_END
-	MOVD from+72(FP), AT
-	MOVD to+80(FP), TO
+	MOVD ahead_base+64(FP), AHEAD
+	MOVD ahead_len+72(FP), AHEAD_END
+	MOVD from+48(FP), AT
+	MOVD to+56(FP), TO
+	MOVD shift+88(FP), SHIFT
 	MOVD $24, ROW
 	MADD ROW, FIRST, END, END
 	MADD ROW, AHEAD, AHEAD_END, AHEAD_END
@@ -62,7 +64,8 @@ prefetch:
 	CMP  AHEAD_END, CURSOR
 	BEQ  prefetched
 	NEXT_ROW
-	PRFM (ROW), PLDL2KEEP
+	ADD  SHIFT, ROW
+	PRFM (ROW), PLDL1KEEP
 	B    prefetch
 
 prefetched:

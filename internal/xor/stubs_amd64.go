@@ -5,13 +5,13 @@
 package xor
 
 //go:noescape
-func foldAVX512(result []byte, sources [][]byte, ahead [][]byte, from int, to int)
+func foldAVX512(result []byte, sources [][]byte, from int, to int, ahead [][]byte, shift int)
 
 //go:noescape
 func addColumnAVX512(sums []byte, picks []uint32, tables []byte, rows [][]byte, at int, ahead [][]byte, aheadAt int)
 
 //go:noescape
-func foldAVX2(result []byte, sources [][]byte, ahead [][]byte, from int, to int)
+func foldAVX2(result []byte, sources [][]byte, from int, to int, ahead [][]byte, shift int)
 
 //go:noescape
 func addColumnAVX2(sums []byte, picks []uint32, tables []byte, rows [][]byte, at int, ahead [][]byte, aheadAt int)

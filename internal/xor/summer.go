@@ -1,64 +1,101 @@
 package xor
 
-// fanIn is the number of sources folded in one pass over the result. More
-// would save little traffic, and outrun the hardware's prefetch streams.
-const fanIn = 8
+const (
+	// fanIn is the number of sources folded in one pass over the result. More
+	// would save little traffic, and outrun the hardware's prefetch streams.
+	fanIn = 8
+	// prefetchDistance is how far ahead of its use a byte is asked for.
+	prefetchDistance = 1024
+)
 
-// A Summer XORs any number of sources, each extended with zeros, into one
-// result. It folds one group of sources while it prefetches the next, so the
-// result is complete only after Finish. The zero value is ready for Start.
+// A Summer computes one sum after another, each of any number of sources that
+// are extended with zeros. It runs one group of sources behind its caller, so as
+// to prefetch the next, and results are complete only after Flush. The zero
+// value is ready for Start.
 type Summer struct {
 	result []byte
-	filled int // result[:filled] holds the sum so far; the rest is stale
-	queue  [2 * fanIn][]byte
-	queued int
-	live   [fanIn + 1][]byte
+	filled int // result[:filled] has, or will have, the sum so far; the rest is stale
+	groups [2]group
+	open   uint8 // the group that Add fills; the other waits to be folded
 }
 
-// Start begins a sum in result. Its first keep bytes count as a source, and
-// the others are overwritten.
+// A group is one pass over a result.
+type group struct {
+	result []byte
+	// slots[1:1+count] are the sources, and slots[0] is the sum so far.
+	slots             [1 + fanIn][]byte
+	count             int
+	shortest, longest int
+}
+
+// Start ends the current sum and begins one in result. Its first keep bytes
+// count as a source, and the others are overwritten.
 func (s *Summer) Start(result []byte, keep int) {
+	if s.groups[s.open&1].count > 0 {
+		s.advance()
+	}
+	if s.filled < len(s.result) {
+		clear(s.result[s.filled:])
+	}
 	s.result, s.filled = result, keep
 }
 
-// Add adds a source that is no longer than the result and does not overlap it.
+// Add adds a source that is no longer than the result and overlaps no result.
 func (s *Summer) Add(source []byte) {
-	s.queue[s.queued] = source
-	if s.queued++; s.queued == len(s.queue) {
-		s.pass()
+	g := &s.groups[s.open&1]
+	g.count++
+	g.slots[g.count] = source
+	if g.count == fanIn {
+		s.advance()
 	}
 }
 
-// Finish completes the result.
-func (s *Summer) Finish() {
-	for s.queued > 0 {
-		s.pass()
-	}
-	clear(s.result[s.filled:])
-	s.result, s.filled = nil, 0
+// Flush completes all results.
+func (s *Summer) Flush() {
+	s.Start(nil, 0)
+	s.open ^= 1
+	s.groups[s.open&1].fold(nil)
 }
 
-// pass folds the oldest group of sources into the result.
-func (s *Summer) pass() {
-	count := min(s.queued, fanIn)
-	group, ahead := s.queue[:count], s.queue[count:s.queued]
-	shortest, longest := len(group[0]), len(group[0])
-	for _, source := range group[1:] {
-		shortest, longest = min(shortest, len(source)), max(longest, len(source))
+// advance closes the open group, and folds the one before it.
+func (s *Summer) advance() {
+	g := &s.groups[s.open&1]
+	sources := g.slots[1 : 1+g.count]
+	g.shortest, g.longest = len(sources[0]), 0
+	for _, source := range sources {
+		g.shortest, g.longest = min(g.shortest, len(source)), max(g.longest, len(source))
 	}
-	live := s.live[:0]
-	if s.filled > 0 {
-		live = append(live, s.result[:min(s.filled, longest)])
-		shortest = min(shortest, s.filled)
+	g.result, g.slots[0] = s.result, s.result[:min(s.filled, g.longest)]
+	s.filled = max(s.filled, g.longest)
+	s.open ^= 1
+	s.groups[s.open&1].fold(sources)
+}
+
+// fold empties the group into its result. It works in stretches, over each of
+// which the same sources are still going.
+func (g *group) fold(next [][]byte) {
+	if g.count == 0 {
+		return
 	}
-	live = append(live, group...)
-	best.fold(s.result, live, ahead, 0, shortest)
-	for done := shortest; done < longest; done = shortest {
-		live, shortest = longerThan(live, done)
-		best.fold(s.result, live, ahead, done, shortest)
+	live, end := g.slots[1:1+g.count], g.shortest
+	if len(g.slots[0]) > 0 {
+		live, end = g.slots[:1+g.count], min(end, len(g.slots[0]))
 	}
-	s.filled = max(s.filled, longest)
-	s.queued = copy(s.queue[:], ahead)
+	g.count = 0
+	// Up to turn, prefetching stays within these sources. Then it moves on.
+	turn := max(g.longest-prefetchDistance, 0)
+	for at := 0; ; live, end = longerThan(live, at) {
+		if stop := min(end, turn); at < stop {
+			best.fold(g.result, live, at, stop, live, prefetchDistance)
+			at = stop
+		}
+		if at < end {
+			best.fold(g.result, live, at, end, next, -turn)
+		}
+		if at = end; at == g.longest {
+			return
+		}
+	}
 }
 
 // longerThan keeps the sources longer than length, and returns the least

@@ -42,8 +42,8 @@ func TestFoldAgreesWithItsTwinAtEveryLengthAndAlignment(t *testing.T) {
 				copy(got, data)
 				copy(want, data)
 				from := length % 3
-				best.fold(got[shift:], sources, sources[:shift%len(sources)], from, from+length)
-				foldGeneric(want[shift:], sources, nil, from, from+length)
+				best.fold(got[shift:], sources, from, from+length, sources[:shift%len(sources)], shift)
+				foldGeneric(want[shift:], sources, from, from+length, nil, 0)
 				if !bytes.Equal(want, got) {
 					require.Equal(t, want, got, "length %d, shift %d", length, shift)
 				}
@@ -65,7 +65,7 @@ func TestSummerAddsUnevenSources(t *testing.T) {
 	eachKernel(t, func(t *testing.T) {
 		var s Summer
 		rapid.Check(t, func(t *rapid.T) {
-			result := seeded.Bytes(-1, rapid.IntRange(0, 900).Draw(t, "length"))
+			result := seeded.Bytes(-1, rapid.IntRange(0, 3*prefetchDistance).Draw(t, "length"))
 			keep := rapid.IntRange(0, len(result)).Draw(t, "keep")
 			sources := drawRows(t, rapid.IntRange(0, 40).Draw(t, "least"), 40, len(result))
 			want := plainSum(len(result), append(sources, result[:keep])...)
@@ -73,7 +73,7 @@ func TestSummerAddsUnevenSources(t *testing.T) {
 			for _, source := range sources {
 				s.Add(source)
 			}
-			s.Finish()
+			s.Flush()
 			require.Equal(t, want, result)
 		})
 	})

@@ -103,9 +103,9 @@ func rowAt(list reg.Register, i int, offset reg.Register) operand.Mem {
 	return operand.Mem{Base: row}
 }
 
-func prefetch(at operand.Mem, size int) {
+func prefetch(hint func(operand.Op), at operand.Mem, size int) {
 	for line := 0; line < size; line += cacheLine {
-		b.PREFETCHT1(at.Offset(line))
+		hint(at.Offset(line))
 	}
 }
 
@@ -142,7 +142,7 @@ func eachSlice(cursor, last reg.Register, count int, body func()) {
 }
 
 func (s isa) fold() {
-	b.TEXT("fold"+s.name, b.NOSPLIT, "func(result []byte, sources, ahead [][]byte, from, to int)")
+	b.TEXT("fold"+s.name, b.NOSPLIT, "func(result []byte, sources [][]byte, from, to int, ahead [][]byte, shift int)")
 	b.Pragma("noescape")
 	result := b.Load(b.Param("result").Base(), b.GP64())
 	first, last := slices("sources")
@@ -163,7 +163,9 @@ func (s isa) fold() {
 	}
 	prefetchAhead := func(size int) {
 		b.MOVQ(firstAhead, cursor)
-		eachSlice(cursor, lastAhead, 1, func() { prefetch(rowAt(cursor, 0, at), size) })
+		aheadAt := b.Load(b.Param("shift"), b.GP64())
+		b.ADDQ(at, aheadAt)
+		eachSlice(cursor, lastAhead, 1, func() { prefetch(b.PREFETCHT0, rowAt(cursor, 0, aheadAt), size) })
 	}
 
 	for _, size := range []int{columnSize, s.width} {
@@ -226,10 +228,11 @@ func (s isa) addColumn() {
 	picks, end := b.Load(b.Param("picks").Base(), b.GP64()), b.Load(b.Param("picks").Len(), b.GP64())
 	b.LEAQ(operand.Mem{Base: picks, Index: end, Scale: 4}, end)
 	while(picks, end, b.JGE, func() {
-		b.Comment("Spread the prefetches out, so that memory works while the core does")
+		b.Comment("Spread the prefetches out, so that memory works while the core does.",
+			"They stop at the second-level cache, since the tables fill the first.")
 		b.CMPQ(ahead, lastAhead)
 		b.JGT(operand.LabelRef("prefetched"))
-		prefetch(rowAt(ahead, 0, aheadAt), columnSize)
+		prefetch(b.PREFETCHT1, rowAt(ahead, 0, aheadAt), columnSize)
 		b.ADDQ(operand.U8(sliceHeader), ahead)
 		b.Label("prefetched")
 
@@ -250,7 +253,7 @@ func (s isa) addColumn() {
 		b.ADDQ(operand.U32(columnSize), sums)
 		b.ADDQ(operand.U8(4), picks)
 	})
-	eachSlice(ahead, lastAhead, 1, func() { prefetch(rowAt(ahead, 0, aheadAt), columnSize) })
+	eachSlice(ahead, lastAhead, 1, func() { prefetch(b.PREFETCHT1, rowAt(ahead, 0, aheadAt), columnSize) })
 	b.VZEROUPPER()
 	b.RET()
 }
