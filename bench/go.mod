@@ -1,0 +1,17 @@
+module github.com/semantic-pir/sempir/bench
+
+go 1.26.0
+
+replace github.com/semantic-pir/sempir => ../
+
+require (
+	github.com/lukechampine/fastxor v0.0.0-20210322201628-b664bed5a5cc
+	github.com/semantic-pir/sempir v0.0.0-00010101000000-000000000000
+	github.com/templexxx/xorsimd v0.4.3
+)
+
+require (
+	github.com/templexxx/cpu v0.1.1 // indirect
+	golang.org/x/exp v0.0.0-20261121134650-e1094eeca1b5 // indirect
+	golang.org/x/sys v0.51.0 // indirect
+)
