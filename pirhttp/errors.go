@@ -1,0 +1,31 @@
+package pirhttp
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Test for these with [errors.Is]. A client's errors may also wrap those of
+// packages sempir and catalog.
+var (
+	// ErrSameServer reports two URLs that lead to one server or one operator, who
+	// would learn which file is wanted.
+	ErrSameServer = errors.New("pirhttp: the servers are not independent")
+	// ErrInsecure reports a URL that is neither HTTPS nor on loopback.
+	ErrInsecure = errors.New("pirhttp: plain HTTP")
+	// ErrCatalogMismatch reports servers that hold different catalogues, or not
+	// the one expected. It passes by itself while operators roll a change out.
+	ErrCatalogMismatch = errors.New("pirhttp: catalogue mismatch")
+)
+
+// A ServerError is a failure that one server is known to be the cause of.
+type ServerError struct {
+	URL string // as given to [Connect], without any password
+	Err error
+}
+
+// Error names the server and its fault.
+func (e *ServerError) Error() string { return fmt.Sprintf("server %s: %v", e.URL, e.Err) }
+
+// Unwrap returns Err.
+func (e *ServerError) Unwrap() error { return e.Err }
