@@ -1,0 +1,209 @@
+package popularity
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// Words in a header that tell what its column holds.
+var (
+	nameWords  = strings.Fields("name names file files filename filepath path url")
+	countWords = strings.Fields("count counts hits requests downloads views fetches accesses")
+	shareWords = strings.Fields("popularity weight weights probability prob p prior share frequency freq percent percentage %")
+	otherWords = strings.Fields("size bytes length id index rank year date")
+)
+
+func says(label string, words []string) bool {
+	parts := strings.FieldsFunc(strings.ToLower(label), func(r rune) bool { return !unicode.IsLetter(r) && r != '%' })
+	return slices.ContainsFunc(parts, func(part string) bool { return slices.Contains(words, part) })
+}
+
+// A table is the rows under the header, and where the names are in them.
+type table struct {
+	delimiter  byte
+	header     record // without cells if there is none
+	rows       []record
+	nameColumn int
+}
+
+// findTable picks the delimiter under which the most rows name a file.
+func findTable(text string, files index, report *Report) (*table, error) {
+	var best *table
+	var matches []int // for each column of best
+	var splitError error
+	for _, delimiter := range []byte(",;\t| ") {
+		if !strings.Contains(text, string(delimiter)) || delimiter == ' ' && best != nil {
+			continue
+		}
+		records, err := split(text, delimiter)
+		splitError = cmp.Or(splitError, err)
+		if m := countMatches(records, files); slices.Max(m) > 0 && (best == nil || slices.Max(m) > slices.Max(matches)) {
+			best, matches = &table{delimiter: delimiter, rows: records}, m
+		}
+	}
+	if best == nil {
+		return nil, cmp.Or(splitError, errNoMatch(text))
+	}
+	best.nameColumn = slices.Index(matches, slices.Max(matches))
+	best.findHeader(files, report)
+	return best, best.confirmNameColumn(matches)
+}
+
+func errNoMatch(text string) error {
+	first, _, _ := strings.Cut(trim(text), "\n")
+	if first == "" {
+		return errors.New("it is empty")
+	}
+	return fmt.Errorf("no row has a value beside the name of one of the files, as a path within the folder; it starts %.60q", first)
+}
+
+func countMatches(records []record, files index) []int {
+	matches := []int{0}
+	for _, r := range records {
+		matches = append(matches, make([]int, max(len(r.cells)-len(matches), 0))...)
+		for column, cell := range r.cells {
+			if _, ok := files.find(cell); ok && len(r.cells) > 1 {
+				matches[column]++
+			}
+		}
+	}
+	return matches
+}
+
+// findHeader takes the data to start at the first known name, or at the rows with
+// numbers just above it. The row before is the header, and the rest is a title.
+func (t *table) findHeader(files index, report *Report) {
+	hasNumber := func(r record) bool { return slices.ContainsFunc(r.cells, looksNumeric) }
+	start := slices.IndexFunc(t.rows, func(r record) bool {
+		_, known := files.find(r.raw(t.nameColumn))
+		return known && !(slices.Contains(nameWords, strings.ToLower(r.cell(t.nameColumn))) && !hasNumber(r))
+	})
+	for ; start > 0; start-- {
+		above := t.rows[start-1]
+		if name := strings.ToLower(above.cell(t.nameColumn)); !hasNumber(above) || len(above.cells) < 2 || slices.Contains(nameWords, name) {
+			break
+		}
+	}
+	if start <= 0 {
+		return
+	}
+	above := t.rows[:start]
+	if last := above[start-1]; len(last.cells) > 1 {
+		t.header, above = last, above[:start-1]
+		report.note("line %d is the header", last.line)
+	}
+	if len(above) > 0 {
+		report.note("the title up to line %d is skipped", above[len(above)-1].line)
+	}
+	t.rows = t.rows[start:]
+}
+
+// confirmNameColumn settles a tie, as when files have numbers for names.
+func (t *table) confirmNameColumn(matches []int) error {
+	var tied, labelled []int
+	for column, count := range matches {
+		if count > 0 && slices.Contains(nameWords, strings.ToLower(t.header.cell(column))) {
+			labelled = append(labelled, column)
+		}
+		if count == matches[t.nameColumn] && (column == t.nameColumn || !t.sameCells(column, t.nameColumn)) {
+			tied = append(tied, column)
+		}
+	}
+	switch {
+	case len(tied) == 1 && (len(labelled) == 0 || slices.Contains(labelled, t.nameColumn)):
+	case len(labelled) == 1:
+		t.nameColumn = labelled[0]
+	default:
+		return fmt.Errorf(`line %d: more than one column holds names of files; give only the right one the header "name"`, t.rows[0].line)
+	}
+	return nil
+}
+
+func (t *table) sameCells(a, b int) bool {
+	return !slices.ContainsFunc(t.rows, func(r record) bool { return r.cell(a) != r.cell(b) })
+}
+
+// valueColumn goes by the header, and failing that takes the one column of numbers.
+func (t *table) valueColumn(rows []record) (int, error) {
+	numbers := make([]int, len(t.header.cells))
+	for _, r := range rows {
+		numbers = append(numbers, make([]int, max(len(r.cells)-len(numbers), 0))...)
+		for column, cell := range r.cells {
+			if looksNumeric(cell) {
+				numbers[column]++
+			}
+		}
+	}
+	labelled := func(words []string) func(int) bool {
+		return func(column int) bool { return says(t.header.cell(column), words) }
+	}
+	numeric := func(column int) bool { return 2*numbers[column] >= len(rows) }
+	for _, qualifies := range []func(column int) bool{
+		labelled(countWords),
+		labelled(shareWords),
+		func(column int) bool { return numeric(column) && !t.isRowNumber(column) },
+		numeric,
+		func(int) bool { return len(numbers) == 2 },
+	} {
+		var found []int
+		for column := range numbers {
+			if column != t.nameColumn && !says(t.header.cell(column), otherWords) && qualifies(column) {
+				found = append(found, column)
+			}
+		}
+		if len(found) == 1 {
+			return found[0], nil
+		} else if len(found) > 1 {
+			return 0, fmt.Errorf(`line %d: columns %d and %d could each be the popularity; give only the right one the header "count", and quote numbers that hold a comma`,
+				cmp.Or(t.header.line, rows[0].line), found[0]+1, found[1]+1)
+		}
+	}
+	return 0, fmt.Errorf(`line %d: no column holds the popularity; give one the header "count"`, rows[0].line)
+}
+
+func (t *table) isRowNumber(column int) bool {
+	first, err := strconv.Atoi(t.rows[0].cell(column))
+	for i, r := range t.rows {
+		if err != nil || first > 1 || r.cell(column) != strconv.Itoa(first+i) {
+			return false
+		}
+	}
+	return len(t.rows) > 1
+}
+
+// values returns the popularity in each of the rows.
+func (t *table) values(rows []record, report *Report) ([]float64, error) {
+	if len(rows) == 0 {
+		return nil, fmt.Errorf("line %d: no row under this header names one of the files", t.header.line)
+	}
+	column, err := t.valueColumn(rows)
+	if err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(rows, func(r record) bool { return len(r.cells) > 2 }) {
+		report.note("the names are in column %d, and the values in column %d", t.nameColumn+1, column+1)
+	}
+	numbers := make([]number, len(rows))
+	for i, r := range rows {
+		if t.mayBeCut(r, column) {
+			return nil, fmt.Errorf("line %d: %s,%s may be one number or two cells; quote it, or give each column a header", r.line, r.cell(column), r.cell(column+1))
+		}
+		if numbers[i], err = parseNumber(r.cell(column)); err != nil {
+			return nil, fmt.Errorf("line %d: the value of %q %w", r.line, r.cell(t.nameColumn), err)
+		}
+		numbers[i].line = r.line
+	}
+	return settle(numbers, says(t.header.cell(column), countWords), report)
+}
+
+// mayBeCut reports a number that an unquoted comma may have cut in two.
+func (t *table) mayBeCut(r record, column int) bool {
+	next := r.raw(column + 1)
+	return t.delimiter == ',' && column+1 != t.nameColumn && next != "" && unicode.IsDigit(rune(next[0])) && looksNumeric(next) &&
+		(t.header.cell(column+1) == "" || len(r.cells) > len(t.header.cells))
+}
