@@ -1,0 +1,57 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+
+	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/folder"
+)
+
+// findName returns a typed name as the manifest spells it, or an error that
+// offers the nearest names.
+func findName(m *catalog.Manifest, typed string) (string, error) {
+	name := folder.Normalize(strings.TrimPrefix(strings.ReplaceAll(typed, `\`, "/"), "./"))
+	if _, err := m.Lookup(name); err == nil {
+		return name, nil
+	}
+	hint := "no name is close to it; 'sempir list' shows them all"
+	if near := nearestNames(m.Files(), name); len(near) > 0 {
+		hint = "did you mean " + strings.Join(near, " or ") + "?"
+	}
+	return "", withHint(fmt.Errorf("there is no file %q", typed), hint)
+}
+
+// nearestNames returns up to three, quoted. It forgives letter case, a few
+// mistyped letters and a missing folder.
+func nearestNames(files []catalog.File, typed string) (nearest []string) {
+	type candidate struct {
+		name     string
+		distance int
+	}
+	typed = strings.ToLower(typed)
+	tolerance := min(2+len(typed)/8, 6)
+	distanceTo := func(name string) int {
+		if difference := len(name) - len(typed); max(difference, -difference) > 4*tolerance {
+			return tolerance + 1 // without the quadratic work
+		}
+		return levenshtein.ComputeDistance(typed, name)
+	}
+	var candidates []candidate
+	for _, f := range files {
+		name := strings.ToLower(f.Name)
+		if distance := min(distanceTo(name), distanceTo(path.Base(name))); distance <= tolerance {
+			candidates = append(candidates, candidate{f.Name, distance})
+		}
+	}
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(a.distance, b.distance) })
+	for _, c := range candidates[:min(len(candidates), 3)] {
+		nearest = append(nearest, fmt.Sprintf("%q", c.name))
+	}
+	return nearest
+}

@@ -1,0 +1,104 @@
+package main
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+
+	"github.com/semantic-pir/sempir/internal/popularity"
+)
+
+func (p *plan) write(w io.Writer) error {
+	out := bufio.NewWriter(w) // keeps the first error for Flush
+	fmt.Fprintf(out, "%s of %s bytes in all%s\n", plural(p.Files, "file"), commas(p.Bytes), leftOut(p.LeftOut))
+	writePopularity(out, p.Popularity)
+	fmt.Fprintln(out)
+
+	var rows [][]string
+	row := func(label string, cell func(cost) string) {
+		cells := []string{label}
+		for _, c := range p.Costs {
+			cells = append(cells, cell(c))
+		}
+		rows = append(rows, cells)
+	}
+	row("bytes per retrieval", func(c cost) string { return plural(c.Servers, "server") })
+	row("download, the bound", func(c cost) string { return commas(c.Bound) })
+	schemeRows := func(direction string, bytes func(schemeCost) float64) {
+		for i, s := range schemes {
+			row(direction+", "+s.name, func(c cost) string {
+				if c.Schemes[i].DoesNotFit != "" {
+					return "does not fit"
+				}
+				return commas(bytes(c.Schemes[i]))
+			})
+		}
+	}
+	schemeRows("download", func(s schemeCost) float64 { return s.Download })
+	row("download, zero-padded classical PIR", func(c cost) string { return commas(c.ZeroPadded) })
+	row("download, fetching everything", func(cost) string { return commas(p.Bytes) })
+	schemeRows("upload", func(s schemeCost) float64 { return float64(s.Upload) })
+	row("capacity", func(c cost) string { return fmt.Sprintf("%.4g", c.Capacity) })
+	row("classical capacity", func(c cost) string { return fmt.Sprintf("%.4g", c.ClassicalCapacity) })
+	row("beats the classical capacity", func(c cost) string { return map[bool]string{true: "yes", false: "no"}[c.ExceedsClassical] })
+	writeTable(out, rows)
+
+	fmt.Fprintln(out, "\nThe capacity is the mean share of the download that is the wanted file. Scheme 2's download is a mean.")
+	p.writeMisfits(out)
+	p.writeLargeFiles(out)
+	return out.Flush()
+}
+
+// writeMisfits gives the first reason only, since more servers never fit better.
+func (p *plan) writeMisfits(out io.Writer) {
+	for i, s := range schemes {
+		for _, c := range p.Costs {
+			if reason := c.Schemes[i].DoesNotFit; reason != "" {
+				fmt.Fprintf(out, "%s does not fit: %s.\n", s.name, reason)
+				break
+			}
+		}
+	}
+}
+
+func (p *plan) writeLargeFiles(out io.Writer) {
+	if len(p.LargeFiles) == 0 {
+		return
+	}
+	fmt.Fprintf(out, "\nThe price for all is set by %s:\n", plural(len(p.LargeFiles), "large file"))
+	for _, f := range p.LargeFiles {
+		fmt.Fprintf(out, "  %s (%s bytes)\n", escapeControls(f.Name), commas(float64(f.Length)))
+	}
+	fmt.Fprintln(out, "With the rest alone, the bound would be:")
+	for _, c := range p.Costs {
+		fmt.Fprintf(out, "  %s bytes on %d servers, %.1f%% less\n", commas(*c.WithoutLarge), c.Servers, 100*(1-*c.WithoutLarge/c.Bound))
+	}
+}
+
+func writePopularity(out io.Writer, r *popularity.Report) {
+	if r == nil {
+		fmt.Fprintln(out, "All are taken to be equally popular; --popularity says otherwise.")
+		return
+	}
+	for _, note := range r.Notes {
+		fmt.Fprintln(out, "Popularity:", escapeControls(note))
+	}
+	describe := func(row popularity.Row) string { return fmt.Sprintf("line %d: %q", row.Line, row.Name) }
+	writeSome(out, "Rows that match no file, and are not counted", r.Unknown, describe)
+	writeSome(out, "Rows that repeat a name, and are added to it", r.Repeated, describe)
+	writeSome(out, "Files with no row, taken as never wanted", r.Missing, escapeControls)
+}
+
+func writeSome[T any](out io.Writer, heading string, items []T, describe func(T) string) {
+	const most = 10
+	if len(items) == 0 {
+		return
+	}
+	fmt.Fprintf(out, "%s: %s\n", heading, commas(float64(len(items))))
+	for _, item := range items[:min(len(items), most)] {
+		fmt.Fprintln(out, " ", describe(item))
+	}
+	if len(items) > most {
+		fmt.Fprintln(out, "  … (--json lists them all)")
+	}
+}

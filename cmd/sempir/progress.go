@@ -1,0 +1,40 @@
+package main
+
+import (
+	"os"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+)
+
+// A progress is a bar on standard error, if that is a terminal.
+type progress struct {
+	label string
+	bar   *progressbar.ProgressBar
+}
+
+func (p *progress) update(done, total int64) {
+	if p.bar == nil {
+		p.bar = progressbar.NewOptions64(max(total, 1),
+			progressbar.OptionSetVisibility(term.IsTerminal(int(os.Stderr.Fd()))),
+			progressbar.OptionSetWriter(os.Stderr),
+			progressbar.OptionSetDescription(p.label),
+			progressbar.OptionShowBytes(true),
+			progressbar.OptionSetWidth(25),
+			progressbar.OptionThrottle(100*time.Millisecond),
+			progressbar.OptionClearOnFinish())
+	}
+	if p.bar.GetMax64() != max(total, 1) { // a reload can change it within one fetch
+		p.bar.ChangeMax64(max(total, 1))
+	}
+	p.bar.Set64(done)
+}
+
+// clear removes the bar, and readies p for the next job.
+func (p *progress) clear() {
+	if p.bar != nil {
+		p.bar.Clear()
+		p.bar = nil
+	}
+}

@@ -1,0 +1,8 @@
+//go:build !unix
+
+package main
+
+import "os"
+
+// There is no SIGHUP here.
+func notifyOfReloads(chan<- os.Signal) {}
