@@ -61,7 +61,8 @@ func unevenFiles() {
 
 func scaling() {
 	heading("database", "cores", "time", "ratio")
-	// Ten rotating databases of 400 MiB stay out of even a very large cache.
+	// The small database is a different tenth each round, to stay out of even a
+	// very large cache.
 	data := make([]byte, 0, 4000*miB)
 	for len(data) < cap(data) {
 		data = append(data, randomGiB()[:400*miB]...)

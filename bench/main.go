@@ -30,6 +30,7 @@ var sections = []struct {
 	{"decode", decoding},
 	{"memory", memory},
 	{"setup", setup},
+	{"network", network},
 }
 
 func main() {
