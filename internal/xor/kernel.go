@@ -51,7 +51,7 @@ func addColumnGeneric(sums []byte, picks []uint32, tables []byte, rows [][]byte,
 	for i, picked := range picks {
 		sum := sums[i*columnSize:][:columnSize]
 		for group := range groups {
-			subtle.XORBytes(sum, sum, entry(group, int(picked>>(group*groupRows))%(1<<groupRows)))
+			subtle.XORBytes(sum, sum, entry(group, int(picked>>(group*groupRows)%(1<<groupRows))))
 		}
 	}
 }
