@@ -95,17 +95,27 @@ func (p *pass) work() {
 	batch := batches.Get().(*xor.Batch)
 	defer batches.Put(batch)
 	buffers := &passBuffers{picks: make([]uint32, len(p.jobs))}
-	for r, _ := p.next(); !r.empty(); {
-		tile := r
+	for r, alone := p.next(); !r.empty(); {
+		tile, shared := r, !alone
 		batch.Start(len(p.jobs), int(r.end-r.start))
-		for ; !r.empty() && r.start == tile.start; r, _ = p.next() {
+		for ; !r.empty() && r.start == tile.start; r, alone = p.next() {
 			p.add(batch, r, buffers)
 		}
+		p.deliver(batch, tile, shared)
+	}
+}
+
+// deliver moves a tile's sums into the answers. A tile that no other worker
+// shares needs no lock, and no read of the answers' fresh pages.
+func (p *pass) deliver(batch *xor.Batch, tile region, shared bool) {
+	move := batch.CopyTo
+	if shared {
 		p.merging.Lock()
-		for i, j := range p.jobs {
-			batch.AddTo(clip(j.answer[:j.done], tile.start, tile.end-tile.start), i)
-		}
-		p.merging.Unlock()
+		defer p.merging.Unlock()
+		move = batch.AddTo
+	}
+	for i, j := range p.jobs {
+		move(clip(j.answer[:j.done], tile.start, tile.end-tile.start), i)
 	}
 }
 

@@ -96,6 +96,15 @@ func (b *Batch) paddedColumn(rows *[BatchRows][]byte, at int) [][]byte {
 // AddTo adds the start of sum i to result.
 func (b *Batch) AddTo(result []byte, i int) {
 	for at := 0; at < len(result); at += columnSize {
-		subtle.XORBytes(result[at:], result[at:], b.sums[at*b.count+i*columnSize:][:columnSize])
+		subtle.XORBytes(result[at:], result[at:], b.column(i, at))
 	}
 }
+
+// CopyTo overwrites result with the start of sum i.
+func (b *Batch) CopyTo(result []byte, i int) {
+	for at := 0; at < len(result); at += columnSize {
+		copy(result[at:], b.column(i, at))
+	}
+}
+
+func (b *Batch) column(i, at int) []byte { return b.sums[at*b.count+i*columnSize:][:columnSize] }

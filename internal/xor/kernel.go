@@ -11,9 +11,13 @@ import "crypto/subtle"
 type kernel struct {
 	name string
 
+	// prefetchDistance is how far ahead of its use fold should ask for a byte.
+	prefetchDistance int
+
 	// fold sets result[from:to] to the XOR of that range of all sources. There is
 	// at least one source, and only the first may be the result itself. Along
-	// with each offset, it prefetches that offset plus shift of the rows ahead.
+	// with each offset, it prefetches that offset plus shift of the rows ahead. It
+	// may read all of them before from, and write back what result held there.
 	fold func(result []byte, sources [][]byte, from, to int, ahead [][]byte, shift int)
 
 	// addColumn adds to column i of sums the bytes [at, at+columnSize) of the
@@ -24,7 +28,7 @@ type kernel struct {
 
 // kernels lists what this processor can run, from the plain twin to the fastest.
 var (
-	kernels = append([]kernel{{"generic", foldGeneric, addColumnGeneric}}, vectorKernels()...)
+	kernels = append([]kernel{{"generic", 0, foldGeneric, addColumnGeneric}}, vectorKernels()...)
 	best    = kernels[len(kernels)-1]
 )
 

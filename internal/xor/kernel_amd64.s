@@ -468,8 +468,8 @@ TEXT ·foldAVX2(SB), NOSPLIT, $0-96
 	MOVQ   from+48(FP), DI
 	MOVQ   to+56(FP), R8
 
-	// 256 bytes at a time
-	LEAQ -256(R8), R10
+	// 64 bytes at a time
+	LEAQ -64(R8), R10
 
 loop15:
 	CMPQ DI, R10
@@ -484,9 +484,6 @@ loop16:
 	MOVQ       (R9), R12
 	ADDQ       R11, R12
 	PREFETCHT0 (R12)
-	PREFETCHT0 64(R12)
-	PREFETCHT0 128(R12)
-	PREFETCHT0 192(R12)
 	ADDQ       $0x18, R9
 	JMP        loop16
 
@@ -495,12 +492,6 @@ done16:
 	ADDQ    DI, R9
 	VMOVDQU (R9), Y0
 	VMOVDQU 32(R9), Y1
-	VMOVDQU 64(R9), Y2
-	VMOVDQU 96(R9), Y3
-	VMOVDQU 128(R9), Y4
-	VMOVDQU 160(R9), Y5
-	VMOVDQU 192(R9), Y6
-	VMOVDQU 224(R9), Y7
 	LEAQ    24(CX), R9
 
 loop17:
@@ -512,20 +503,8 @@ loop17:
 	ADDQ  DI, R12
 	VPXOR (R11), Y0, Y0
 	VPXOR 32(R11), Y1, Y1
-	VPXOR 64(R11), Y2, Y2
-	VPXOR 96(R11), Y3, Y3
-	VPXOR 128(R11), Y4, Y4
-	VPXOR 160(R11), Y5, Y5
-	VPXOR 192(R11), Y6, Y6
-	VPXOR 224(R11), Y7, Y7
 	VPXOR (R12), Y0, Y0
 	VPXOR 32(R12), Y1, Y1
-	VPXOR 64(R12), Y2, Y2
-	VPXOR 96(R12), Y3, Y3
-	VPXOR 128(R12), Y4, Y4
-	VPXOR 160(R12), Y5, Y5
-	VPXOR 192(R12), Y6, Y6
-	VPXOR 224(R12), Y7, Y7
 	ADDQ  $0x30, R9
 	JMP   loop17
 
@@ -537,25 +516,13 @@ loop18:
 	ADDQ  DI, R11
 	VPXOR (R11), Y0, Y0
 	VPXOR 32(R11), Y1, Y1
-	VPXOR 64(R11), Y2, Y2
-	VPXOR 96(R11), Y3, Y3
-	VPXOR 128(R11), Y4, Y4
-	VPXOR 160(R11), Y5, Y5
-	VPXOR 192(R11), Y6, Y6
-	VPXOR 224(R11), Y7, Y7
 	ADDQ  $0x18, R9
 	JMP   loop18
 
 done18:
 	VMOVDQU Y0, (AX)(DI*1)
 	VMOVDQU Y1, 32(AX)(DI*1)
-	VMOVDQU Y2, 64(AX)(DI*1)
-	VMOVDQU Y3, 96(AX)(DI*1)
-	VMOVDQU Y4, 128(AX)(DI*1)
-	VMOVDQU Y5, 160(AX)(DI*1)
-	VMOVDQU Y6, 192(AX)(DI*1)
-	VMOVDQU Y7, 224(AX)(DI*1)
-	ADDQ    $0x00000100, DI
+	ADDQ    $0x00000040, DI
 	JMP     loop15
 
 done15:
@@ -612,60 +579,123 @@ done22:
 	JMP     loop19
 
 done19:
+	// The rest as the end of one vector, if the slices hold one
+	CMPQ R8, $0x20
+	JLT  short
+
+loop23:
+	CMPQ DI, R8
+	JGE  done23
+	MOVQ BX, R9
+	MOVQ shift+88(FP), R10
+	ADDQ DI, R10
+
+loop24:
+	CMPQ       R9, SI
+	JGT        done24
+	MOVQ       (R9), R11
+	ADDQ       R10, R11
+	PREFETCHT0 (R11)
+	ADDQ       $0x18, R9
+	JMP        loop24
+
+done24:
+	LEAQ    zerosAfterOnes<>+0(SB), R9
+	SUBQ    DI, R9
+	VMOVDQU (R9)(R8*1), Y0
+	LEAQ    -32(R8), DI
+	MOVQ    (CX), R9
+	ADDQ    DI, R9
+	VMOVDQU (R9), Y1
+	LEAQ    24(CX), R9
+
+loop25:
+	CMPQ  R9, DX
+	JGE   done25
+	MOVQ  (R9), R10
+	ADDQ  DI, R10
+	MOVQ  24(R9), R11
+	ADDQ  DI, R11
+	VPXOR (R10), Y1, Y1
+	VPXOR (R11), Y1, Y1
+	ADDQ  $0x30, R9
+	JMP   loop25
+
+done25:
+loop26:
+	CMPQ  R9, DX
+	JGT   done26
+	MOVQ  (R9), R10
+	ADDQ  DI, R10
+	VPXOR (R10), Y1, Y1
+	ADDQ  $0x18, R9
+	JMP   loop26
+
+done26:
+	VPBLENDVB Y0, (AX)(DI*1), Y1, Y1
+	VMOVDQU   Y1, (AX)(DI*1)
+	MOVQ      R8, DI
+	JMP       loop23
+
+done23:
+short:
 	// 8 bytes at a time
 	LEAQ -8(R8), SI
 
-loop23:
+loop27:
 	CMPQ DI, SI
-	JGT  done23
+	JGT  done27
 	MOVQ (CX), BX
 	ADDQ DI, BX
 	MOVQ (BX), BX
 	LEAQ 24(CX), R9
 
-loop24:
+loop28:
 	CMPQ R9, DX
-	JGT  done24
+	JGT  done28
 	MOVQ (R9), R10
 	ADDQ DI, R10
 	XORQ (R10), BX
 	ADDQ $0x18, R9
-	JMP  loop24
+	JMP  loop28
 
-done24:
+done28:
 	MOVQ BX, (AX)(DI*1)
 	ADDQ $0x00000008, DI
-	JMP  loop23
+	JMP  loop27
 
-done23:
+done27:
 	// 1 bytes at a time
 	LEAQ -1(R8), SI
 
-loop25:
+loop29:
 	CMPQ DI, SI
-	JGT  done25
+	JGT  done29
 	MOVQ (CX), BX
 	ADDQ DI, BX
 	MOVB (BX), BL
 	LEAQ 24(CX), R9
 
-loop26:
+loop30:
 	CMPQ R9, DX
-	JGT  done26
+	JGT  done30
 	MOVQ (R9), R8
 	ADDQ DI, R8
 	XORB (R8), BL
 	ADDQ $0x18, R9
-	JMP  loop26
+	JMP  loop30
 
-done26:
+done30:
 	MOVB BL, (AX)(DI*1)
 	ADDQ $0x00000001, DI
-	JMP  loop25
+	JMP  loop29
 
-done25:
+done29:
 	VZEROUPPER
 	RET
+
+DATA zerosAfterOnes<>+0(SB)/64, $"\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00"
+GLOBL zerosAfterOnes<>(SB), RODATA|NOPTR, $64
 
 // func addColumnAVX2(sums []byte, picks []uint32, tables []byte, rows [][]byte, at int, ahead [][]byte, aheadAt int)
 // Requires: AVX, AVX2, BMI2, MMX+
@@ -685,9 +715,9 @@ TEXT ·addColumnAVX2(SB), NOSPLIT, $0-136
 	MOVQ   at+96(FP), R8
 	MOVQ   AX, R9
 
-loop27:
+loop31:
 	CMPQ    SI, DI
-	JGT     done27
+	JGT     done31
 	MOVQ    (SI), R10
 	ADDQ    R8, R10
 	MOVQ    24(SI), R11
@@ -938,18 +968,18 @@ loop27:
 	VMOVDQU Y0, 4064(R9)
 	ADDQ    $0x00001000, R9
 	ADDQ    $0x60, SI
-	JMP     loop27
+	JMP     loop31
 
-done27:
+done31:
 	// Add one entry of each table to each sum
 	MOVQ sums_base+0(FP), SI
 	MOVQ picks_base+24(FP), DI
 	MOVQ picks_len+32(FP), R8
 	LEAQ (DI)(R8*4), R8
 
-loop28:
+loop32:
 	CMPQ DI, R8
-	JGE  done28
+	JGE  done32
 
 	// Spread the prefetches out, so that memory works while the core does.
 	// They stop at the second-level cache, since the tables fill the first.
@@ -1071,12 +1101,12 @@ prefetched:
 	VMOVDQU Y7, 224(SI)
 	ADDQ    $0x00000100, SI
 	ADDQ    $0x04, DI
-	JMP     loop28
+	JMP     loop32
 
-done28:
-loop29:
+done32:
+loop33:
 	CMPQ       CX, DX
-	JGT        done29
+	JGT        done33
 	MOVQ       (CX), AX
 	ADDQ       BX, AX
 	PREFETCHT1 (AX)
@@ -1084,8 +1114,8 @@ loop29:
 	PREFETCHT1 128(AX)
 	PREFETCHT1 192(AX)
 	ADDQ       $0x18, CX
-	JMP        loop29
+	JMP        loop33
 
-done29:
+done33:
 	VZEROUPPER
 	RET

@@ -32,7 +32,7 @@ func TestFoldAgreesWithItsTwinAtEveryLengthAndAlignment(t *testing.T) {
 	const most = 2*columnSize + 70
 	data := seeded.Bytes(1, 10*1024)
 	eachKernel(t, func(t *testing.T) {
-		got, want := make([]byte, most+128), make([]byte, most+128)
+		got, want := make([]byte, most+160), make([]byte, most+160)
 		for length := range most {
 			for shift := range 64 {
 				sources := make([][]byte, 1+(length+shift)%(fanIn+1))
@@ -41,7 +41,7 @@ func TestFoldAgreesWithItsTwinAtEveryLengthAndAlignment(t *testing.T) {
 				}
 				copy(got, data)
 				copy(want, data)
-				from := length % 3
+				from := length % 3 * 17
 				best.fold(got[shift:], sources, from, from+length, sources[:shift%len(sources)], shift)
 				foldGeneric(want[shift:], sources, from, from+length, nil, 0)
 				if !bytes.Equal(want, got) {
@@ -65,7 +65,7 @@ func TestSummerAddsUnevenSources(t *testing.T) {
 	eachKernel(t, func(t *testing.T) {
 		var s Summer
 		rapid.Check(t, func(t *rapid.T) {
-			result := seeded.Bytes(-1, rapid.IntRange(0, 3*prefetchDistance).Draw(t, "length"))
+			result := seeded.Bytes(-1, rapid.IntRange(0, 3000).Draw(t, "length"))
 			keep := rapid.IntRange(0, len(result)).Draw(t, "keep")
 			sources := drawRows(t, rapid.IntRange(0, 40).Draw(t, "least"), 40, len(result))
 			want := plainSum(len(result), append(sources, result[:keep])...)
@@ -95,6 +95,8 @@ func requireBatchAdds(t require.TestingT, b *Batch, rows [][]byte, picks []uint3
 		want := plainSum(length, sources...)
 		b.AddTo(got, i)
 		require.Equal(t, want, got)
+		b.CopyTo(got, i)
+		require.Equal(t, plainSum(length, sources[1:]...), got)
 	}
 }
 

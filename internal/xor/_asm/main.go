@@ -4,6 +4,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 
 	b "github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
@@ -27,11 +28,14 @@ const (
 type isa struct {
 	name  string
 	width int
+	// step is how much of one source is folded before the next. AMD's prefetcher
+	// keeps up best with one cache line.
+	step int
 }
 
 func main() {
 	b.ConstraintExpr("!purego")
-	for _, set := range []isa{{"AVX512", 64}, {"AVX2", 32}} {
+	for _, set := range []isa{{"AVX512", 64, columnSize}, {"AVX2", 32, cacheLine}} {
 		set.fold()
 		set.addColumn()
 	}
@@ -168,14 +172,18 @@ func (s isa) fold() {
 		eachSlice(cursor, lastAhead, 1, func() { prefetch(b.PREFETCHT0, rowAt(cursor, 0, aheadAt), size) })
 	}
 
-	for _, size := range []int{columnSize, s.width} {
+	sumOf := func(size int) []reg.VecVirtual {
+		sum := s.load(rowAt(first, 0, at), size)
+		others()
+		eachSlice(cursor, last, 2, func() { s.addTwo(sum, rowAt(cursor, 0, at), rowAt(cursor, 1, at)) })
+		eachSlice(cursor, last, 1, func() { s.add(sum, rowAt(cursor, 0, at)) })
+		return sum
+	}
+
+	for _, size := range []int{s.step, s.width} {
 		steps(size, func() {
 			prefetchAhead(size)
-			sum := s.load(rowAt(first, 0, at), size)
-			others()
-			eachSlice(cursor, last, 2, func() { s.addTwo(sum, rowAt(cursor, 0, at), rowAt(cursor, 1, at)) })
-			eachSlice(cursor, last, 1, func() { s.add(sum, rowAt(cursor, 0, at)) })
-			s.store(sum, out)
+			s.store(sumOf(size), out)
 		})
 	}
 
@@ -199,6 +207,22 @@ func (s isa) fold() {
 			b.MOVQ(to, at)
 		})
 	} else {
+		b.Comment("The rest as the end of one vector, if the slices hold one")
+		b.CMPQ(to, operand.U8(s.width))
+		b.JLT(operand.LabelRef("short"))
+		while(at, to, b.JGE, func() {
+			prefetchAhead(1)
+			window, done := b.GP64(), b.YMM()
+			b.LEAQ(zerosAfterOnes(s.width), window)
+			b.SUBQ(at, window)
+			s.move(operand.Mem{Base: window, Index: to, Scale: 1}, done)
+			b.LEAQ(operand.Mem{Base: to, Disp: -s.width}, at)
+			sum := sumOf(s.width)
+			b.VPBLENDVB(done, out, sum[0], sum[0])
+			s.store(sum, out)
+			b.MOVQ(to, at)
+		})
+		b.Label("short")
 		scalar := func(size int, sum reg.Register, move, xor func(from, to operand.Op)) {
 			steps(size, func() {
 				move(rowAt(first, 0, at), sum)
@@ -212,6 +236,14 @@ func (s isa) fold() {
 	}
 	b.VZEROUPPER()
 	b.RET()
+}
+
+// zerosAfterOnes declares width bytes of ones and as many of zeros. The vector
+// at offset n masks all but the last n bytes.
+func zerosAfterOnes(width int) operand.Mem {
+	table := b.GLOBL("zerosAfterOnes", b.RODATA|b.NOPTR)
+	b.DATA(0, operand.String(strings.Repeat("\xff", width)+strings.Repeat("\x00", width)))
+	return table
 }
 
 func (s isa) addColumn() {
