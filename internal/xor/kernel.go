@@ -11,8 +11,9 @@ import "crypto/subtle"
 type kernel struct {
 	name string
 
-	// prefetchDistance is how far ahead of its use fold should ask for a byte.
-	prefetchDistance int
+	// hardwarePrefetches says that once fold has started on a source, prefetching
+	// more of it only gets in the processor's way.
+	hardwarePrefetches bool
 
 	// fold sets result[from:to] to the XOR of that range of all sources. There is
 	// at least one source, and only the first may be the result itself. Along
@@ -28,7 +29,7 @@ type kernel struct {
 
 // kernels lists what this processor can run, from the plain twin to the fastest.
 var (
-	kernels = append([]kernel{{"generic", 0, foldGeneric, addColumnGeneric}}, vectorKernels()...)
+	kernels = append([]kernel{{"generic", true, foldGeneric, addColumnGeneric}}, vectorKernels()...)
 	best    = kernels[len(kernels)-1]
 )
 

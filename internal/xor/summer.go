@@ -1,8 +1,12 @@
 package xor
 
-// fanIn is the number of sources folded in one pass over the result. More would
-// save little traffic, and outrun the hardware's prefetch streams.
-const fanIn = 8
+const (
+	// fanIn is the number of sources folded in one pass over the result. More
+	// would save little traffic, and outrun the hardware's prefetch streams.
+	fanIn = 8
+	// prefetchDistance is how far ahead of its use a byte is asked for.
+	prefetchDistance = 1024
+)
 
 // A Summer computes one sum after another, each of any number of sources that
 // are extended with zeros. It runs one group of sources behind its caller, so as
@@ -79,10 +83,14 @@ func (g *group) fold(next [][]byte) {
 	}
 	g.count = 0
 	// Up to turn, prefetching stays within these sources. Then it moves on.
-	turn := max(g.longest-best.prefetchDistance, 0)
+	turn := max(g.longest-prefetchDistance, 0)
 	for at := 0; ; live, end = longerThan(live, at) {
 		if stop := min(end, turn); at < stop {
-			best.fold(g.result, live, at, stop, live, best.prefetchDistance)
+			ahead := live
+			if best.hardwarePrefetches {
+				ahead = nil
+			}
+			best.fold(g.result, live, at, stop, ahead, prefetchDistance)
 			at = stop
 		}
 		if at < end {

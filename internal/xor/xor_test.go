@@ -65,7 +65,7 @@ func TestSummerAddsUnevenSources(t *testing.T) {
 	eachKernel(t, func(t *testing.T) {
 		var s Summer
 		rapid.Check(t, func(t *rapid.T) {
-			result := seeded.Bytes(-1, rapid.IntRange(0, 3000).Draw(t, "length"))
+			result := seeded.Bytes(-1, rapid.IntRange(0, 3*prefetchDistance).Draw(t, "length"))
 			keep := rapid.IntRange(0, len(result)).Draw(t, "keep")
 			sources := drawRows(t, rapid.IntRange(0, 40).Draw(t, "least"), 40, len(result))
 			want := plainSum(len(result), append(sources, result[:keep])...)
