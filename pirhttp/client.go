@@ -26,7 +26,10 @@ type ClientOptions struct {
 	AllowInsecureHTTP bool
 	// Pin, unless it is zero, is the only manifest digest that is accepted.
 	Pin catalog.Digest
-	// NewScheme builds the scheme for a manifest. Nil means [sempir.NewStriped].
+	// NewScheme builds the scheme for a manifest. Nil means [sempir.NewStriped]; to
+	// study another, wrap its constructor in a function of this type. Under
+	// [sempir.Scheme2], one server that times the client's next request can tell
+	// when one of the longest files is wanted.
 	NewScheme func(n int, lengths []int64) (sempir.Scheme, error)
 	// StallTimeout is how long a request may go without moving a byte, before it
 	// fails with [os.ErrDeadlineExceeded]. Zero means 30 seconds.
@@ -81,7 +84,8 @@ func Connect(ctx context.Context, urls []string, opts *ClientOptions) (*Client, 
 	return c, nil
 }
 
-// Manifest returns the list of files that all servers last agreed on.
+// Manifest returns the list of files that all servers last agreed on. It asks
+// them nothing: a change shows only after the next Fetch, or to a new Client.
 func (c *Client) Manifest() *catalog.Manifest {
 	if c == nil || c.current.Load() == nil {
 		return nil
@@ -95,8 +99,8 @@ func (c *Client) Manifest() *catalog.Manifest {
 //
 // A name that is not in the manifest costs a whole retrieval before it fails
 // with [io/fs.ErrNotExist]: to stop early would tell the servers that the wanted
-// file is one that they added or removed. To catch a typing mistake for free, look
-// the name up in [Client.Manifest] first.
+// file is one that they added or removed. Looking the name up in [Client.Manifest]
+// first is free, but misses files that were added since.
 func (c *Client) Fetch(ctx context.Context, name string) ([]byte, error) {
 	if ctx == nil || c.Manifest() == nil {
 		return nil, fmt.Errorf("%w: the context or the client is nil or a zero value; use Connect", sempir.ErrInvalid)

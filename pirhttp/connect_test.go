@@ -158,3 +158,11 @@ func TestNilAndZeroValues(t *testing.T) {
 	new(pirhttp.Handler).ServeHTTP(reply, httptest.NewRequest("GET", "/v1/info", nil))
 	require.Equal(t, http.StatusInternalServerError, reply.Code)
 }
+
+func TestABadURLDoesNotShowItsPassword(t *testing.T) {
+	for _, bad := range []string{"user:hunter2@127.0.0.1:1", "ftp://user:hunter2@127.0.0.1:1", "http://user:hunter2@127.0.0.1:x"} {
+		_, err := pirhttp.Connect(t.Context(), []string{bad, bad}, nil)
+		require.ErrorIs(t, err, sempir.ErrInvalid)
+		require.NotContains(t, err.Error(), "hunter2")
+	}
+}

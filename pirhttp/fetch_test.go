@@ -205,6 +205,19 @@ func TestStallTimesOutButSlownessDoesNot(t *testing.T) {
 	require.ErrorIs(t, err, context.Canceled)
 }
 
+func TestASwitchOfProtocolsDoesNotHoldTheClient(t *testing.T) {
+	servers := newServers(t, newShelf(t, 1, smallFiles), 2)
+	client := connect(t, servers, nil)
+	servers[1].on("answer", func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+		connection, _, _ := w.(http.Hijacker).Hijack()
+		defer connection.Close()
+		io.WriteString(connection, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: x\r\n\r\n")
+		io.Copy(io.Discard, connection) // until the client hangs up
+	})
+	_, err := client.Fetch(t.Context(), "short")
+	requireBlames(t, err, servers[1], "status 101")
+}
+
 func TestTheClientFollowsAReload(t *testing.T) {
 	old := newShelf(t, 1, map[string]int{"kept": 100, "removed": 30})
 	next := newShelf(t, 2, map[string]int{"kept": 100, "new": 30}) // the same lengths

@@ -41,6 +41,8 @@ type HandlerOptions struct {
 // It sets its own deadlines for reading queries and writing answers. Set
 // ReadHeaderTimeout and IdleTimeout on the [http.Server], and give any wrapper of
 // the ResponseWriter an Unwrap method, as [http.ResponseController] describes.
+// Under HTTP/2, only [http.HTTP2Config.WriteByteTimeout] frees the place of a
+// client that stops reading, so set that too or serve HTTP/1 alone.
 type Handler struct {
 	options   HandlerOptions
 	current   atomic.Pointer[edition]
@@ -76,7 +78,8 @@ func NewHandler(c *catalog.Catalog, opts *HandlerOptions) (*Handler, error) {
 }
 
 // SetCatalog replaces the catalogue while the handler runs. Answers in flight
-// finish on the old one, and later queries for it are told that it is gone.
+// finish on the old one, which stays in memory until the last of them ends. Later
+// queries for it are told that it is gone.
 func (h *Handler) SetCatalog(c *catalog.Catalog) error {
 	if h == nil || h.cores == nil || c.Database() == nil {
 		return fmt.Errorf("%w: the handler or the catalogue is nil or a zero value", sempir.ErrInvalid)

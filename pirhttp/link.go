@@ -108,35 +108,3 @@ func (l *link) evictIfStalled() bool {
 	}
 	return l.evicted
 }
-
-// An admission caps the queries in flight. When it is full, a newcomer takes the
-// place of a stalled client, so that those cannot shut the others out.
-type admission struct {
-	limit    int
-	mu       sync.Mutex
-	admitted map[*link]bool
-}
-
-func (a *admission) enter(l *link) bool {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	for other := range a.admitted {
-		if len(a.admitted) < a.limit {
-			break
-		}
-		if other.evictIfStalled() {
-			delete(a.admitted, other)
-		}
-	}
-	if len(a.admitted) == a.limit {
-		return false
-	}
-	a.admitted[l] = true
-	return true
-}
-
-func (a *admission) leave(l *link) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	delete(a.admitted, l)
-}

@@ -141,6 +141,9 @@ func (r *remote) callOnce(ctx context.Context, method, route string, header http
 	defer response.Body.Close()
 	watchdog.Reset(r.stallTimeout)
 	switch {
+	case response.StatusCode < http.StatusOK:
+		// The body of a 101 is the bare connection, which no context can interrupt.
+		return &refusal{status: response.StatusCode}
 	case response.StatusCode == http.StatusOK:
 		return read(response, watched(response.Body))
 	case response.StatusCode == http.StatusConflict && route == routeAnswer:

@@ -15,7 +15,7 @@ import (
 func parseURLs(urls []string, allowHTTP bool) ([]*url.URL, error) {
 	switch {
 	case len(urls) < 2:
-		return nil, fmt.Errorf("%w: %d server URLs, and privacy takes at least 2", sempir.ErrInvalid, len(urls))
+		return nil, fmt.Errorf("%w: privacy takes at least 2 server URLs, not %d", sempir.ErrInvalid, len(urls))
 	case len(urls) > 255:
 		return nil, fmt.Errorf("%w: %d server URLs, and the limit is 255", sempir.ErrLimit, len(urls))
 	}
@@ -24,7 +24,7 @@ func parseURLs(urls []string, allowHTTP bool) ([]*url.URL, error) {
 	seen := map[endpoint]*url.URL{}
 	for i, raw := range urls {
 		u, err := url.Parse(raw)
-		if err != nil { // which would quote a password
+		if err != nil || u.Host == "" { // a password in it could not be told from the rest
 			return nil, fmt.Errorf("%w: server URL number %d is not like https://host:port/prefix", sempir.ErrInvalid, i+1)
 		}
 		e, ok := endpointOf(u)
