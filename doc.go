@@ -13,8 +13,8 @@
 //
 // Pick [Striped], unless you are studying the paper. [Scheme1] and [Scheme2]
 // are the paper's own. The first stops at about twenty messages. The second has
-// answers whose sizes tell someone who watches all links when a long message is
-// wanted.
+// answers whose sizes, and so the time that they take, show when a long message
+// is wanted.
 //
 // # The theorem
 //

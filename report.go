@@ -1,6 +1,7 @@
 package sempir
 
 import (
+	"cmp"
 	"fmt"
 	"math/big"
 	"strings"
@@ -54,7 +55,8 @@ func (r *Report) String() string {
 		lines[0] = fmt.Sprintf("correct: NO, outcome %d does not determine message %d", f.Outcome, f.Want)
 	}
 	if l := r.Leak; l != nil {
-		lines[1] = fmt.Sprintf("private: NO, server %d is asked %v with probabilities %v", l.Server, l.Query, l.Probabilities)
+		lines[1] = fmt.Sprintf("private: NO, server %d is asked for %s with probability %s",
+			l.Server, formatSums(l.Query), formatProbabilities(l.Probabilities))
 	}
 	for k, step := range r.Steps {
 		claim := fmt.Sprintf("R%d ≥ L(i%d) + R%d/N", k, k, k+1)
@@ -65,4 +67,25 @@ func (r *Report) String() string {
 		lines = append(lines, claim+": "+step.Left.RatString()+" "+fmt.Sprintf(verdict, step.Right.RatString()))
 	}
 	return strings.Join(lines, "\n")
+}
+
+// formatSums writes each term as a slice of its message.
+func formatSums(sums []Sum) string {
+	parts := make([]string, len(sums))
+	for i, sum := range sums {
+		terms := make([]string, len(sum.Terms))
+		for j, t := range sum.Terms {
+			terms[j] = fmt.Sprintf("m%d[%d:%d]", t.Message, t.Offset, t.Offset+t.Length)
+		}
+		parts[i] = cmp.Or(strings.Join(terms, " + "), "0")
+	}
+	return "{" + strings.Join(parts, ", ") + "}"
+}
+
+func formatProbabilities(byWant []*big.Rat) string {
+	parts := make([]string, len(byWant))
+	for want, p := range byWant {
+		parts[want] = fmt.Sprintf("%s if m%d is wanted", cmp.Or(p, new(big.Rat)).RatString(), want)
+	}
+	return strings.Join(parts, ", ")
 }

@@ -17,9 +17,10 @@ import (
 // queries of one retrieval differ only in the wanted message's digit.
 //
 // The mean download equals [MinDownload] when the lengths are multiples of N−1.
-// The size of an answer varies. That tells its own server nothing, but someone
-// who sees the sizes on all links, through TLS too, can tell when one of the
-// longest messages is wanted; [Striped] closes that leak. The zero value is not
+// The size of an answer varies. That tells its own server nothing, but two sizes
+// together show when one of the longest messages is wanted: to someone who
+// watches the links, through TLS too, and to a server that times how long the
+// client waits for another. [Striped] closes that leak. The zero value is not
 // valid.
 type Scheme2 struct{ built *core }
 
