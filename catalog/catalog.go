@@ -44,16 +44,16 @@ type Options struct {
 	// IncludeDotFiles publishes files and folders whose names start with a dot.
 	// They are left out by default, lest a .git or .env be published by accident.
 	IncludeDotFiles bool
-	// MaxSize is the most bytes that the files may hold together. Zero means
+	// MaxTotalSize is the most bytes that the files may hold together. Zero means
 	// 16 GiB. A larger folder is refused with [sempir.ErrLimit] before any is read.
-	MaxSize int64
+	MaxTotalSize int64
 	// Progress, if set, is told how many of the files' bytes have been read.
 	Progress func(done, total int64)
 }
 
 const (
-	defaultMaxSize = 16 << 30
-	readChunk      = 1 << 20 // stays in cache for the hash
+	defaultMaxTotalSize = 16 << 30
+	readChunk           = 1 << 20 // stays in cache for the hash
 )
 
 // Load reads every regular file of fsys into memory, and needs little more than
@@ -72,14 +72,14 @@ func Load(ctx context.Context, fsys fs.FS, opts *Options) (*Catalog, error) {
 }
 
 func load(ctx context.Context, fsys fs.FS, opts Options) (*Catalog, error) {
-	if ctx == nil || fsys == nil || opts.MaxSize < 0 {
-		return nil, fmt.Errorf("%w: the context or the file system is nil, or MaxSize is negative", sempir.ErrInvalid)
+	if ctx == nil || fsys == nil || opts.MaxTotalSize < 0 {
+		return nil, fmt.Errorf("%w: the context or the file system is nil, or MaxTotalSize is negative", sempir.ErrInvalid)
 	}
 	found, skipped, err := folder.Scan(ctx, fsys, opts.IncludeDotFiles)
 	if err != nil {
 		return nil, err
 	}
-	total, err := totalSize(found, min(cmp.Or(opts.MaxSize, defaultMaxSize), math.MaxInt))
+	total, err := totalSize(found, min(cmp.Or(opts.MaxTotalSize, defaultMaxTotalSize), math.MaxInt))
 	if err != nil {
 		return nil, err
 	}

@@ -98,7 +98,7 @@ func TestLoadErrors(t *testing.T) {
 		"more than 4":                        fstest.MapFS{"a": text("123"), "b": text("45")},
 		"is nil":                             nil,
 	} {
-		_, err := catalog.Load(t.Context(), fsys, &catalog.Options{MaxSize: 4})
+		_, err := catalog.Load(t.Context(), fsys, &catalog.Options{MaxTotalSize: 4})
 		require.ErrorContains(t, err, cause)
 	}
 }
@@ -162,8 +162,10 @@ func TestDamageGivesOneErrorWhicheverFileIsWanted(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, fsys[f.Name].Data, content)
 
-		_, err = c.Manifest().Decode(scheme, 3, secret, answers)
-		require.ErrorIs(t, err, sempir.ErrInvalid)
+		for _, other := range []int{(want + 1) % 3, 3} {
+			_, err = c.Manifest().Decode(scheme, other, secret, answers)
+			require.ErrorIs(t, err, sempir.ErrInvalid)
+		}
 	}
 	require.Len(t, errs, 1)
 }

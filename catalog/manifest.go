@@ -80,6 +80,10 @@ func (m *Manifest) Decode(scheme sempir.Scheme, want int, secret *sempir.Secret,
 	if err != nil && !errors.Is(err, sempir.ErrCorruptAnswer) {
 		return nil, err
 	}
+	// No server can change the length, so this is the caller's mistake.
+	if err == nil && int64(len(content)) != files[want].Length {
+		return nil, fmt.Errorf("%w: the secret is not from a query for file %d", sempir.ErrInvalid, want)
+	}
 	if err != nil || sha256.Sum256(content) != files[want].SHA256 {
 		return nil, errCorrupt
 	}

@@ -41,19 +41,9 @@ func (f *clientFlags) connect(cmd *cobra.Command) (*pirhttp.Client, error) {
 			return nil, withHint(fmt.Errorf("--pin %q is not a manifest digest", f.pin), "it is the 64 hexadecimal digits that serve logs and list shows")
 		}
 	}
-	transport := http.DefaultTransport.(*http.Transport).Clone()
-	// A connection left open would close when the process exits, and so show the
-	// server how long the file took to decode and to write.
-	transport.DisableKeepAlives = true
-	if f.caFile != "" {
-		authorities, err := os.ReadFile(f.caFile)
-		transport.TLSClientConfig = &tls.Config{RootCAs: x509.NewCertPool()}
-		if err == nil && !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(authorities) {
-			err = fmt.Errorf("%q holds no certificate", f.caFile)
-		}
-		if err != nil {
-			return nil, withHint(err, "--ca takes a PEM file")
-		}
+	transport, err := newTransport(f.caFile)
+	if err != nil {
+		return nil, withHint(err, "--ca takes a PEM file")
 	}
 	f.options.HTTPClient = &http.Client{Transport: transport}
 	client, err := pirhttp.Connect(cmd.Context(), f.urls, &f.options)
@@ -64,4 +54,25 @@ func (f *clientFlags) connect(cmd *cobra.Command) (*pirhttp.Client, error) {
 		return nil, withHint(err, "raise --max-file-size or --max-manifest-size, if this machine has the memory")
 	}
 	return client, err
+}
+
+// newTransport leaves no connection open. One would close when the process exits,
+// and so show its server how long the file took to decode and to write. That
+// rules out HTTP/2, whose server can make the client keep a spare connection.
+func newTransport(caFile string) (*http.Transport, error) {
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.DisableKeepAlives, transport.Protocols = true, onlyHTTP1()
+	transport.TLSClientConfig = new(tls.Config) // the cloned one offers HTTP/2
+	if caFile == "" {
+		return transport, nil
+	}
+	authorities, err := os.ReadFile(caFile)
+	if err != nil {
+		return nil, err
+	}
+	transport.TLSClientConfig.RootCAs = x509.NewCertPool()
+	if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(authorities) {
+		return nil, fmt.Errorf("%q holds no certificate", caFile)
+	}
+	return transport, nil
 }

@@ -139,7 +139,7 @@ func leftOut(entries int) string {
 }
 
 func whyNot(limit error) string {
-	return strings.TrimPrefix(limit.Error(), sempir.ErrLimit.Error()+": ")
+	return strings.Replace(strings.TrimPrefix(limit.Error(), sempir.ErrLimit.Error()+": "), "Scheme1 needs", "it needs", 1)
 }
 
 // readOriginal reads the file again, so that the comparison owes nothing to the
@@ -190,7 +190,7 @@ func (d *demo) fetch(ctx context.Context, s sempir.Scheme, name string, original
 	d.uploaded.Store(0)
 	client, err := pirhttp.Connect(ctx, d.urls, &pirhttp.ClientOptions{
 		NewScheme:       func(int, []int64) (sempir.Scheme, error) { return s, nil },
-		MaxFileSize:     math.MaxInt64, // --max-size has already bounded both
+		MaxFileSize:     math.MaxInt64, // --max-total-size has already bounded both
 		MaxManifestSize: 1 << 40,
 		Progress:        func(done, _ int64) { received = done },
 	})

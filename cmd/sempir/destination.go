@@ -92,6 +92,9 @@ func (d fileDestination) check(string) error {
 	info, err := os.Stat(string(d))
 	if errors.Is(err, fs.ErrNotExist) && d != "" {
 		_, err = os.Stat(filepath.Dir(string(d)))
+		if _, notALink := os.Readlink(string(d)); notALink == nil {
+			err = errors.New("it is a symbolic link that leads nowhere")
+		}
 	} else if err == nil && info.IsDir() {
 		err = errors.New("it is a folder")
 	}
@@ -123,7 +126,12 @@ func (d fileDestination) write(content []byte) error {
 		return err
 	}
 	defer root.Close()
-	return writeAtomically(root, filepath.Base(path), content, mode, root.Rename)
+	return writeAtomically(root, filepath.Base(path), content, mode, func(temporary, path string) error {
+		if old != nil {
+			root.Chmod(temporary, mode) // undoes the umask, where the file system has modes
+		}
+		return root.Rename(temporary, path)
+	})
 }
 
 // writeAtomically writes content beside path, and has publish give it that name

@@ -16,8 +16,8 @@ import (
 
 // folderFlags say which files of a folder are published.
 type folderFlags struct {
-	dotFiles bool
-	maxSize  byteSize
+	dotFiles     bool
+	maxTotalSize byteSize
 }
 
 func (f *folderFlags) addDotFiles(cmd *cobra.Command) {
@@ -26,8 +26,8 @@ func (f *folderFlags) addDotFiles(cmd *cobra.Command) {
 
 func (f *folderFlags) add(cmd *cobra.Command) {
 	f.addDotFiles(cmd)
-	f.maxSize = 16 << 30
-	cmd.Flags().Var(&f.maxSize, "max-size", "most that the files, which are held in memory, may take together")
+	f.maxTotalSize = 16 << 30
+	cmd.Flags().Var(&f.maxTotalSize, "max-total-size", "most that the files, which are held in memory, may take together")
 }
 
 // openFolder opens dir so that no link that appears in it can lead outside.
@@ -42,10 +42,10 @@ func openFolder(dir string) (*os.Root, error) {
 func (f *folderFlags) load(ctx context.Context, fsys fs.FS) (*catalog.Catalog, error) {
 	bar := progress{label: "loading"}
 	defer bar.clear()
-	c, err := catalog.Load(ctx, fsys, &catalog.Options{IncludeDotFiles: f.dotFiles, MaxSize: int64(f.maxSize), Progress: bar.update})
+	c, err := catalog.Load(ctx, fsys, &catalog.Options{IncludeDotFiles: f.dotFiles, MaxTotalSize: int64(f.maxTotalSize), Progress: bar.update})
 	switch {
 	case errors.Is(err, sempir.ErrLimit):
-		return nil, withHint(err, "raise --max-size, if this machine has the memory")
+		return nil, withHint(err, "raise --max-total-size, if this machine has the memory")
 	case errors.Is(err, catalog.ErrChanged):
 		return nil, withHint(err, "try again once nothing writes to the folder")
 	}

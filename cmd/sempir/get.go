@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
+	"runtime/debug"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -20,17 +21,23 @@ func getCommand() *cobra.Command {
 		Use:   "get --server URL --server URL NAME...",
 		Short: "Fetch files so that no single server learns which",
 		Long: `Get fetches each named file, verifies it, and saves it under its name in the
-current folder. It overwrites only a file that -o names.`,
+current folder. It overwrites only a file that -o names. Every file costs the
+same download, at least the size of the longest, which is what hides it.`,
 		Example: "  sempir get --server http://127.0.0.1:8001 --server http://127.0.0.1:8002 -o out.pdf books/title.pdf",
 		Args:    takes(1, math.MaxInt),
 		RunE: func(cmd *cobra.Command, names []string) error {
-			var to destination = folderDestination(dir)
-			if cmd.Flags().Changed("output") {
-				if to = fileDestination(output); len(names) > 1 {
-					return withHint(fmt.Errorf("-o takes one file, and %d are named", len(names)), "use --dir for several")
-				}
+			var to destination = fileDestination(output)
+			switch {
+			case dir == "":
+				return withHint(errors.New("--dir is empty"), "leave it out for the current folder")
+			case !cmd.Flags().Changed("output"):
+				to = folderDestination(dir)
+			case cmd.Flags().Changed("dir"):
+				return withHint(errors.New("both -o and --dir are given"), "-o takes a whole path")
+			case len(names) > 1:
+				return withHint(fmt.Errorf("-o takes one file, and %d are named", len(names)), "use --dir for several")
 			}
-			bar := &progress{label: "downloading"}
+			bar := new(progress)
 			servers.options.Progress = bar.update
 			client, err := servers.connect(cmd)
 			if err != nil {
@@ -42,7 +49,6 @@ current folder. It overwrites only a file that -o names.`,
 	servers.add(cmd)
 	cmd.Flags().StringVarP(&output, "output", "o", "", "write to this `file`, replacing it; - is standard output")
 	cmd.Flags().StringVar(&dir, "dir", ".", "save the files under this `folder`")
-	cmd.MarkFlagsMutuallyExclusive("output", "dir")
 	return cmd
 }
 
@@ -64,7 +70,9 @@ func fetchAll(ctx context.Context, client *pirhttp.Client, typed []string, to de
 		}
 	}
 	var failures []error
-	for _, name := range names {
+	for i, name := range names {
+		debug.FreeOSMemory() // or the last file's answers would add to this one's
+		bar.label = fmt.Sprintf("file %d of %d", i+1, len(names))
 		content, err := client.Fetch(ctx, name)
 		bar.clear()
 		switch {

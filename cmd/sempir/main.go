@@ -3,19 +3,17 @@
 package main
 
 import (
+	"cmp"
 	"context"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
-
-	"github.com/semantic-pir/sempir"
-	"github.com/semantic-pir/sempir/pirhttp"
 )
 
 func main() {
@@ -25,17 +23,27 @@ func main() {
 	root := &cobra.Command{
 		Use:           "sempir",
 		Short:         "Fetch a file from several servers so that no single one learns which",
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
+		Args:          refuseUnknownCommand,
+		RunE:          func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+
+		SuggestionsMinimumDistance: 2,
 	}
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		if cmd == root { // the flag may belong to a mistyped command
+			return cmp.Or(refuseUnknownCommand(root, root.Flags().Args()), err)
+		}
+		return err
+	})
 	root.AddCommand(demoCommand(), planCommand(), serveCommand(), listCommand(), getCommand())
 	if cmd, err := root.ExecuteContextC(ctx); err != nil {
-		// The library's errors name their package, which means nothing to a user here.
+		if errors.Is(err, context.Canceled) && ctx.Err() != nil {
+			err = withHint(context.Cause(ctx), "run it again") // no server is at fault
+		}
 		for line := range strings.Lines(err.Error()) {
-			for _, prefix := range []string{"sempir: ", "catalog: ", "pirhttp: "} {
-				line = strings.TrimPrefix(line, prefix)
-			}
-			if line = strings.TrimSpace(line); line != "" {
+			if line = strings.TrimSpace(withoutPackageNames(line)); line != "" {
 				fmt.Fprintln(os.Stderr, "sempir: error:", escapeControls(line))
 			}
 		}
@@ -44,41 +52,22 @@ func main() {
 	}
 }
 
-// A hintedError says what to try instead.
-type hintedError struct {
-	error
-	hint string
+func version() string {
+	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
+		return build.Main.Version
+	}
+	return "unknown"
 }
 
-func (e hintedError) Unwrap() error { return e.error }
-
-func withHint(err error, hint string) error { return hintedError{err, hint} }
-
-func hintFor(err error, cmd *cobra.Command) string {
-	if hinted, ok := errors.AsType[hintedError](err); ok {
-		return hinted.hint
+func refuseUnknownCommand(root *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
 	}
-	_, untrusted := errors.AsType[x509.UnknownAuthorityError](err)
-	_, serverFault := errors.AsType[*pirhttp.ServerError](err)
-	switch {
-	case errors.Is(err, context.Canceled):
-		return "it was interrupted; run it again"
-	case errors.Is(err, pirhttp.ErrSameServer):
-		return "each --server must be run by someone else"
-	case errors.Is(err, pirhttp.ErrInsecure):
-		return "use https://, or --allow-insecure-http on a network that nobody else can read"
-	case errors.Is(err, pirhttp.ErrCatalogMismatch):
-		return "the files may be in the middle of an update; try again later, and check --pin if you gave it"
-	case errors.Is(err, sempir.ErrCorruptAnswer):
-		return "a server sent wrong bytes, and that file was not written; tell the operators"
-	case errors.Is(err, os.ErrDeadlineExceeded):
-		return "try again later, or wait longer with --stall-timeout"
-	case untrusted:
-		return "if the server has a private certificate authority, give it with --ca"
-	case serverFault:
-		return "check that the URL is right and that the server is running"
+	err := fmt.Errorf("there is no command %q", args[0])
+	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
+		return withHint(err, "did you mean "+strings.Join(near, " or ")+"?")
 	}
-	return fmt.Sprintf("see '%s --help'", cmd.CommandPath())
+	return err
 }
 
 // takes checks the number of arguments, and shows the usage if it is wrong.

@@ -24,6 +24,10 @@ func findName(m *catalog.Manifest, typed string) (string, error) {
 	if near := nearestNames(m.Files(), name); len(near) > 0 {
 		hint = "did you mean " + strings.Join(near, " or ") + "?"
 	}
+	prefix := strings.TrimRight(name, "/*") + "/"
+	if slices.ContainsFunc(m.Files(), func(f catalog.File) bool { return strings.HasPrefix(f.Name, prefix) }) {
+		hint = "it is a folder, so name each of its files; 'sempir list' shows them"
+	}
 	return "", withHint(fmt.Errorf("there is no file %q", typed), hint)
 }
 

@@ -83,7 +83,7 @@ as exported from a spreadsheet; without one, all files are equally popular.`,
 		},
 	}
 	cmd.Flags().IntVar(&servers, "servers", 0, "number of servers (default 2 to 5)")
-	cmd.Flags().StringVar(&popularityFile, "popularity", "", "CSV or TSV `file` of names and how often each is wanted")
+	cmd.Flags().StringVar(&popularityFile, "popularity", "", "CSV or TSV `file` of names and how often each is wanted; - is standard input")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the plan as JSON")
 	flags.addDotFiles(cmd)
 	return cmd
@@ -138,6 +138,9 @@ func makePlan(ctx context.Context, dir string, dotFiles bool, popularityFile str
 }
 
 func readPopularity(path string, names []string) ([]float64, *popularity.Report, error) {
+	if path == "-" {
+		return popularity.Read(os.Stdin, names)
+	}
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, nil, folder.Cause(err)
@@ -186,15 +189,17 @@ func boundWithout(n int, descending []int64, longest int) (float64, error) {
 
 // countLargeFiles returns how many files set the price for all: the most, up to
 // ten and up to half of all files, whose leaving out halves the bound or halves it
-// again.
+// again. Once 99% is saved, the rest do not count as large.
 func countLargeFiles(n int, descending []int64) (large int, err error) {
-	var last float64
+	var whole, last float64
 	for count := range min(10, len(descending)/2) + 1 {
 		bound, err := boundWithout(n, descending, count)
 		if err != nil {
 			return 0, err
 		}
-		if count == 0 || bound > 0 && bound <= last/2 {
+		if count == 0 {
+			whole, last = bound, bound
+		} else if bound > 0 && bound <= last/2 && last > whole/100 {
 			large, last = count, bound
 		}
 	}

@@ -43,7 +43,7 @@ func (p *plan) write(w io.Writer) error {
 	row("beats the classical capacity", func(c cost) string { return map[bool]string{true: "yes", false: "no"}[c.ExceedsClassical] })
 	writeTable(out, rows)
 
-	fmt.Fprintln(out, "\nThe capacity is the mean share of the download that is the wanted file. Scheme 2's download is a mean.")
+	fmt.Fprintln(out, "\nThe capacity is the mean share of the download that is the wanted file. Scheme2's download is a mean.")
 	p.writeMisfits(out)
 	p.writeLargeFiles(out)
 	return out.Flush()

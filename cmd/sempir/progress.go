@@ -21,7 +21,8 @@ func (p *progress) update(done, total int64) {
 			progressbar.OptionSetWriter(os.Stderr),
 			progressbar.OptionSetDescription(p.label),
 			progressbar.OptionShowBytes(true),
-			progressbar.OptionSetWidth(25),
+			progressbar.OptionShowCount(),
+			progressbar.OptionSetWidth(20),
 			progressbar.OptionThrottle(100*time.Millisecond),
 			progressbar.OptionClearOnFinish())
 	}

@@ -19,8 +19,8 @@ var schemes = []struct {
 	new  func(n int, lengths []int64) (scheme, error)
 }{
 	{"Striped", func(n int, lengths []int64) (scheme, error) { return sempir.NewStriped(n, lengths) }},
-	{"Scheme 1", func(n int, lengths []int64) (scheme, error) { return sempir.NewScheme1(n, lengths) }},
-	{"Scheme 2", func(n int, lengths []int64) (scheme, error) { return sempir.NewScheme2(n, lengths) }},
+	{"Scheme1", func(n int, lengths []int64) (scheme, error) { return sempir.NewScheme1(n, lengths) }},
+	{"Scheme2", func(n int, lengths []int64) (scheme, error) { return sempir.NewScheme2(n, lengths) }},
 }
 
 func checkServerCount(n int) error {

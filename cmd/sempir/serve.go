@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -10,6 +11,7 @@ import (
 	"os"
 	"runtime/debug"
 	"sync/atomic"
+	"testing/fstest"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -49,29 +51,23 @@ SIGHUP reads the folder and the certificate again, and SIGTERM stops gracefully.
 	flags.StringVar(&s.keyFile, "tls-key", "", "PEM `file` with the certificate's key")
 	flags.StringVar(&s.options.Operator, "operator", "", "`ID` that all your replicas share (default random)")
 	flags.IntVar(&s.options.MaxInFlight, "max-in-flight", 256, "most queries in flight, each holding about 1 MiB")
-	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
 	s.folder.add(cmd)
 	return cmd
-}
-
-// newHTTPServer sets the limits that a handler cannot.
-func newHTTPServer(handler http.Handler) *http.Server {
-	return &http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 16 << 10}
 }
 
 func (s *service) run(ctx context.Context) error {
 	reloads := make(chan os.Signal, 1)
 	notifyOfReloads(reloads) // before the slow part, or an early one would kill the process
-	if err := s.loadCertificate(); err != nil {
-		return withHint(err, "--tls-cert and --tls-key take PEM files that belong together")
+	if err := s.rehearse(ctx); err != nil {
+		return err
 	}
 	handler, err := s.newHandler(ctx)
 	if err != nil {
 		return err
 	}
-	listener, err := net.Listen("tcp", s.listen)
+	listener, err := s.bind()
 	if err != nil {
-		return withHint(err, "give a free host:port with --listen, such as 127.0.0.1:8002")
+		return err
 	}
 	server := newHTTPServer(handler)
 	server.ErrorLog = slog.NewLogLogger(s.log.Handler(), slog.LevelWarn)
@@ -108,6 +104,37 @@ func (s *service) serve(server *http.Server, listener net.Listener) error {
 	}
 	s.log.Info("serving", "url", "http://"+listener.Addr().String())
 	return server.Serve(listener)
+}
+
+// rehearse finds a bad flag before the folder is loaded, which can take minutes.
+// It gives the address back, so that clients are refused and not kept waiting.
+func (s *service) rehearse(ctx context.Context) error {
+	if (s.certFile == "") != (s.keyFile == "") {
+		return withHint(errors.New("only one of --tls-cert and --tls-key is given"), "give both, or neither")
+	}
+	if err := s.loadCertificate(); err != nil {
+		return withHint(err, "--tls-cert and --tls-key take PEM files that belong together")
+	}
+	placeholder, err := catalog.Load(ctx, fstest.MapFS{"empty": {}}, nil)
+	if err != nil {
+		return err
+	}
+	if _, err := pirhttp.NewHandler(placeholder, &s.options); err != nil {
+		return err
+	}
+	listener, err := s.bind()
+	if err != nil {
+		return err
+	}
+	return listener.Close()
+}
+
+func (s *service) bind() (net.Listener, error) {
+	listener, err := net.Listen("tcp", s.listen)
+	if err != nil {
+		return nil, withHint(err, "give a free host:port with --listen, such as 127.0.0.1:8002")
+	}
+	return listener, nil
 }
 
 // newHandler is a function of its own so that the first catalogue can be freed.

@@ -17,10 +17,10 @@ import (
 
 // A Report is everything about a table that its user should hear of.
 type Report struct {
-	Notes    []string `json:"notes"`    // on how the table was read
-	Unknown  []Row    `json:"unknown"`  // rows that match no file, and are not counted
-	Repeated []Row    `json:"repeated"` // rows that are added to an earlier one
-	Missing  []string `json:"missing"`  // files with no row, which weigh nothing
+	Notes    []string `json:"notes"`             // on how the table was read
+	Unknown  []Row    `json:"rows_without_file"` // which are not counted
+	Repeated []Row    `json:"repeated_rows"`     // which are added to an earlier one
+	Missing  []string `json:"files_without_row"` // which weigh nothing
 }
 
 // A Row is a row of the table.

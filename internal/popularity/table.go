@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -47,19 +48,20 @@ func findTable(text string, files index, report *Report) (*table, error) {
 		}
 	}
 	if best == nil {
-		return nil, cmp.Or(splitError, errNoMatch(text))
+		return nil, cmp.Or(splitError, errNoMatch(text, files))
 	}
 	best.nameColumn = slices.Index(matches, slices.Max(matches))
 	best.findHeader(files, report)
 	return best, best.confirmNameColumn(matches)
 }
 
-func errNoMatch(text string) error {
+func errNoMatch(text string, files index) error {
 	first, _, _ := strings.Cut(trim(text), "\n")
 	if first == "" {
 		return errors.New("it is empty")
 	}
-	return fmt.Errorf("no row has a value beside the name of one of the files, as a path within the folder; it starts %.60q", first)
+	return fmt.Errorf("no row has both a file's name and a value; names are paths within the folder, such as %q, and the table starts %.60q",
+		slices.Min(slices.Collect(maps.Keys(files))), first)
 }
 
 func countMatches(records []record, files index) []int {
@@ -163,7 +165,7 @@ func (t *table) valueColumn(rows []record) (int, error) {
 				cmp.Or(t.header.line, rows[0].line), found[0]+1, found[1]+1)
 		}
 	}
-	return 0, fmt.Errorf(`line %d: no column holds the popularity; give one the header "count"`, rows[0].line)
+	return 0, fmt.Errorf(`line %d: no column holds the popularity; give one the header "count"`, cmp.Or(t.header.line, rows[0].line))
 }
 
 func (t *table) isRowNumber(column int) bool {
@@ -187,6 +189,9 @@ func (t *table) values(rows []record, report *Report) ([]float64, error) {
 	}
 	if slices.ContainsFunc(rows, func(r record) bool { return len(r.cells) > 2 }) {
 		report.note("the names are in column %d, and the values in column %d", t.nameColumn+1, column+1)
+	}
+	if label := t.header.cell(column); label != "" && !says(label, countWords) && !says(label, shareWords) {
+		report.note("the column headed %.60q is taken for the popularity", label)
 	}
 	numbers := make([]number, len(rows))
 	for i, r := range rows {

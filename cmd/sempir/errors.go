@@ -1,0 +1,62 @@
+package main
+
+import (
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/pirhttp"
+)
+
+// withoutPackageNames drops from a line of a library error what means nothing to
+// a user here. Within the line it goes by whole phrases, to spare users' text.
+func withoutPackageNames(line string) string {
+	for _, prefix := range []string{"sempir: ", "catalog: ", "pirhttp: "} {
+		line = strings.TrimPrefix(line, prefix)
+	}
+	for _, wrapped := range []error{sempir.ErrLimit, sempir.ErrCorruptAnswer, pirhttp.ErrCatalogMismatch} {
+		_, phrase, _ := strings.Cut(wrapped.Error(), ": ")
+		line = strings.Replace(line, wrapped.Error(), phrase, 1)
+	}
+	return line
+}
+
+// A hintedError says what to try instead.
+type hintedError struct {
+	error
+	hint string
+}
+
+func (e hintedError) Unwrap() error { return e.error }
+
+func withHint(err error, hint string) error { return hintedError{err, hint} }
+
+func hintFor(err error, cmd *cobra.Command) string {
+	if hinted, ok := errors.AsType[hintedError](err); ok {
+		return hinted.hint
+	}
+	_, untrusted := errors.AsType[x509.UnknownAuthorityError](err)
+	_, serverFault := errors.AsType[*pirhttp.ServerError](err)
+	switch {
+	case errors.Is(err, pirhttp.ErrSameServer):
+		return "each --server must be run by someone else"
+	case errors.Is(err, pirhttp.ErrInsecure):
+		return "use https://, or --allow-insecure-http on a network that nobody else can read"
+	case errors.Is(err, pirhttp.ErrCatalogMismatch):
+		return "the files may be in the middle of an update; try again later, and check --pin if you gave it"
+	case errors.Is(err, sempir.ErrCorruptAnswer):
+		return "a server sent wrong bytes, and that file was not written; tell the operators"
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return "try again later, or wait longer with --stall-timeout"
+	case untrusted:
+		return "if the server has a private certificate authority, give it with --ca"
+	case serverFault:
+		return "check that the URL is right and that the server is running"
+	}
+	return fmt.Sprintf("see '%s --help'", cmd.CommandPath())
+}
