@@ -58,11 +58,11 @@ SIGHUP reads the folder and the certificate again, and SIGTERM stops gracefully.
 func (s *service) run(ctx context.Context) error {
 	reloads := make(chan os.Signal, 1)
 	notifyOfReloads(reloads) // before the slow part, or an early one would kill the process
-	if err := s.rehearse(ctx); err != nil {
+	handler, err := s.prepare(ctx)
+	if err != nil {
 		return err
 	}
-	handler, err := s.newHandler(ctx)
-	if err != nil {
+	if err := s.publishFolder(ctx, handler); err != nil {
 		return err
 	}
 	listener, err := s.bind()
@@ -106,27 +106,29 @@ func (s *service) serve(server *http.Server, listener net.Listener) error {
 	return server.Serve(listener)
 }
 
-// rehearse finds a bad flag before the folder is loaded, which can take minutes.
-// It gives the address back, so that clients are refused and not kept waiting.
-func (s *service) rehearse(ctx context.Context) error {
+// prepare finds a bad flag before the folder is loaded, which can take minutes,
+// and returns a handler that awaits its files. It gives the address back, so that
+// clients are refused meanwhile and not kept waiting.
+func (s *service) prepare(ctx context.Context) (*pirhttp.Handler, error) {
 	if (s.certFile == "") != (s.keyFile == "") {
-		return withHint(errors.New("only one of --tls-cert and --tls-key is given"), "give both, or neither")
+		return nil, withHint(errors.New("only one of --tls-cert and --tls-key is given"), "give both, or neither")
 	}
 	if err := s.loadCertificate(); err != nil {
-		return withHint(err, "--tls-cert and --tls-key take PEM files that belong together")
+		return nil, withHint(err, "--tls-cert and --tls-key take PEM files that belong together")
 	}
 	placeholder, err := catalog.Load(ctx, fstest.MapFS{"empty": {}}, nil)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if _, err := pirhttp.NewHandler(placeholder, &s.options); err != nil {
-		return err
+	handler, err := pirhttp.NewHandler(placeholder, &s.options)
+	if err != nil {
+		return nil, err
 	}
 	listener, err := s.bind()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return listener.Close()
+	return handler, listener.Close()
 }
 
 func (s *service) bind() (net.Listener, error) {
@@ -137,25 +139,12 @@ func (s *service) bind() (net.Listener, error) {
 	return listener, nil
 }
 
-// newHandler is a function of its own so that the first catalogue can be freed.
-func (s *service) newHandler(ctx context.Context) (*pirhttp.Handler, error) {
-	files, err := s.loadFolder(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return pirhttp.NewHandler(files, &s.options)
-}
-
 func (s *service) reload(ctx context.Context, handler *pirhttp.Handler) {
 	defer debug.FreeOSMemory() // the old files, or the new ones that failed
 	if err := s.loadCertificate(); err != nil {
 		s.log.Error("keeping the old certificate", "error", err)
 	}
-	files, err := s.loadFolder(ctx)
-	if err == nil {
-		err = handler.SetCatalog(files)
-	}
-	if err != nil {
+	if err := s.publishFolder(ctx, handler); err != nil {
 		s.log.Error("keeping the old catalogue", "error", err)
 		return
 	}
@@ -174,20 +163,20 @@ func (s *service) loadCertificate() error {
 	return nil
 }
 
-func (s *service) loadFolder(ctx context.Context) (*catalog.Catalog, error) {
+func (s *service) publishFolder(ctx context.Context, handler *pirhttp.Handler) error {
 	root, err := openFolder(s.dir)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer root.Close()
 	files, err := s.folder.load(ctx, root.FS())
 	if err != nil {
-		return nil, err
+		return err
 	}
 	for _, skipped := range files.Skipped() {
 		s.log.Info("left out", "path", skipped.Path, "reason", skipped.Reason)
 	}
 	lengths := files.Manifest().Lengths()
 	s.log.Info("loaded", "files", len(lengths), "bytes", int64(sum(lengths)), "manifest", files.Manifest().Digest())
-	return files, nil
+	return handler.SetCatalog(files)
 }
