@@ -20,15 +20,18 @@ func findName(m *catalog.Manifest, typed string) (string, error) {
 	if _, err := m.Lookup(name); err == nil {
 		return name, nil
 	}
-	hint := "no name is close to it; 'sempir list' shows them all"
-	if near := nearestNames(m.Files(), name); len(near) > 0 {
-		hint = "did you mean " + strings.Join(near, " or ") + "?"
-	}
+	return "", withHint(fmt.Errorf("there is no file %q", typed), hintForName(m.Files(), name))
+}
+
+func hintForName(files []catalog.File, name string) string {
 	prefix := strings.TrimRight(name, "/*") + "/"
-	if slices.ContainsFunc(m.Files(), func(f catalog.File) bool { return strings.HasPrefix(f.Name, prefix) }) {
-		hint = "it is a folder, so name each of its files; 'sempir list' shows them"
+	if slices.ContainsFunc(files, func(f catalog.File) bool { return strings.HasPrefix(f.Name, prefix) }) {
+		return "it is a folder, so name each of its files; 'sempir list' shows them"
 	}
-	return "", withHint(fmt.Errorf("there is no file %q", typed), hint)
+	if near := nearestNames(files, name); len(near) > 0 {
+		return "did you mean " + strings.Join(near, " or ") + "?"
+	}
+	return "no name is close to it; 'sempir list' shows them all"
 }
 
 // nearestNames returns up to three, quoted. It forgives letter case, a few
