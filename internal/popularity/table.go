@@ -24,6 +24,8 @@ func says(label string, words []string) bool {
 	return slices.ContainsFunc(parts, func(part string) bool { return slices.Contains(words, part) })
 }
 
+func headsNames(label string) bool { return slices.Contains(nameWords, strings.ToLower(label)) }
+
 // A table is the rows under the header, and where the names are in them.
 type table struct {
 	delimiter  byte
@@ -65,16 +67,24 @@ func errNoMatch(text string, files index) error {
 }
 
 func countMatches(records []record, files index) []int {
-	matches := []int{0}
+	return countByColumn(records, 1, func(r record, cell string) bool {
+		_, known := files.find(cell)
+		return known && len(r.cells) > 1
+	})
+}
+
+// countByColumn counts the cells that pass a test, in at least width columns.
+func countByColumn(records []record, width int, test func(r record, cell string) bool) []int {
+	counts := make([]int, width)
 	for _, r := range records {
-		matches = append(matches, make([]int, max(len(r.cells)-len(matches), 0))...)
+		counts = append(counts, make([]int, max(len(r.cells)-len(counts), 0))...)
 		for column, cell := range r.cells {
-			if _, ok := files.find(cell); ok && len(r.cells) > 1 {
-				matches[column]++
+			if test(r, cell) {
+				counts[column]++
 			}
 		}
 	}
-	return matches
+	return counts
 }
 
 // findHeader takes the data to start at the first known name, or at the rows with
@@ -83,11 +93,11 @@ func (t *table) findHeader(files index, report *Report) {
 	hasNumber := func(r record) bool { return slices.ContainsFunc(r.cells, looksNumeric) }
 	start := slices.IndexFunc(t.rows, func(r record) bool {
 		_, known := files.find(r.raw(t.nameColumn))
-		return known && !(slices.Contains(nameWords, strings.ToLower(r.cell(t.nameColumn))) && !hasNumber(r))
+		return known && !(headsNames(r.cell(t.nameColumn)) && !hasNumber(r))
 	})
 	for ; start > 0; start-- {
 		above := t.rows[start-1]
-		if name := strings.ToLower(above.cell(t.nameColumn)); !hasNumber(above) || len(above.cells) < 2 || slices.Contains(nameWords, name) {
+		if !hasNumber(above) || len(above.cells) < 2 || headsNames(above.cell(t.nameColumn)) {
 			break
 		}
 	}
@@ -109,7 +119,7 @@ func (t *table) findHeader(files index, report *Report) {
 func (t *table) confirmNameColumn(matches []int) error {
 	var tied, labelled []int
 	for column, count := range matches {
-		if count > 0 && slices.Contains(nameWords, strings.ToLower(t.header.cell(column))) {
+		if count > 0 && headsNames(t.header.cell(column)) {
 			labelled = append(labelled, column)
 		}
 		if count == matches[t.nameColumn] && (column == t.nameColumn || !t.sameCells(column, t.nameColumn)) {
@@ -132,15 +142,7 @@ func (t *table) sameCells(a, b int) bool {
 
 // valueColumn goes by the header, and failing that takes the one column of numbers.
 func (t *table) valueColumn(rows []record) (int, error) {
-	numbers := make([]int, len(t.header.cells))
-	for _, r := range rows {
-		numbers = append(numbers, make([]int, max(len(r.cells)-len(numbers), 0))...)
-		for column, cell := range r.cells {
-			if looksNumeric(cell) {
-				numbers[column]++
-			}
-		}
-	}
+	numbers := countByColumn(rows, len(t.header.cells), func(_ record, cell string) bool { return looksNumeric(cell) })
 	labelled := func(words []string) func(int) bool {
 		return func(column int) bool { return says(t.header.cell(column), words) }
 	}
