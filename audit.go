@@ -1,7 +1,7 @@
 package sempir
 
 import (
-	"encoding/binary"
+	"cmp"
 	"math/big"
 	"slices"
 
@@ -23,8 +23,16 @@ import (
 // length and offset. It refuses, with [ErrLimit], more than 4096 symbols in all
 // messages, 2^18 outcomes, or 2^33 steps of elimination.
 func Audit[L constraints.Integer](n int, lengths []L, outcomes [][]Outcome, order []int) (*Report, error) {
+	return AuditColluding(n, 1, lengths, outcomes, order)
+}
+
+// AuditColluding is [Audit] for a scheme that should be private against any t of
+// the n servers. It compares what every set of t servers sees, and checks the
+// converse of [MinDownloadColluding]. With t > 1 it also refuses more than 2^24
+// pairs of such a set and an outcome.
+func AuditColluding[L constraints.Integer](n, t int, lengths []L, outcomes [][]Outcome, order []int) (*Report, error) {
 	checked, err := checkInstance(n, lengths)
-	if err != nil {
+	if err = cmp.Or(err, checkColluding(t, n)); err != nil {
 		return nil, err
 	}
 	if order == nil {
@@ -36,23 +44,26 @@ func Audit[L constraints.Integer](n int, lengths []L, outcomes [][]Outcome, orde
 		return nil, err
 	}
 	symbol, err := checkOutcomes(n, checked, outcomes)
-	if err != nil {
+	if err = cmp.Or(err, checkCoalitions(n, t, outcomes)); err != nil {
 		return nil, err
 	}
-	a := newAuditor(n, checked, outcomes, symbol)
+	a := newAuditor(n, t, checked, outcomes, symbol)
 	download := a.expectedDownload()
 	return &Report{
 		Failure:  a.findFailure(),
 		Leak:     a.findLeak(),
 		Download: download,
-		Bound:    minDownload(n, slices.Clone(checked)),
+		Bound:    minDownload(n, t, slices.Clone(checked)),
 		Order:    slices.Clone(order),
 		Steps:    a.converseSteps(download, order),
+
+		moreColluding: t - 1,
 	}, nil
 }
 
 type auditor struct {
-	servers  int
+	servers, colluding int
+
 	lengths  []int64
 	outcomes [][]Outcome
 	symbol   int64 // bytes in each
@@ -60,8 +71,8 @@ type auditor struct {
 	span     *bitmatrix.Span
 }
 
-func newAuditor(n int, lengths []int64, outcomes [][]Outcome, symbol int64) *auditor {
-	a := &auditor{servers: n, lengths: lengths, outcomes: outcomes, symbol: symbol}
+func newAuditor(n, t int, lengths []int64, outcomes [][]Outcome, symbol int64) *auditor {
+	a := &auditor{servers: n, colluding: t, lengths: lengths, outcomes: outcomes, symbol: symbol}
 	total := 0
 	for _, length := range lengths {
 		a.columns = append(a.columns, total)
@@ -110,63 +121,6 @@ func (a *auditor) findFailure() *Failure {
 	return nil
 }
 
-// findLeak compares each server's distribution of queries with that for message
-// 0. Both add up to 1, so they are equal if they agree on the queries of one.
-func (a *auditor) findLeak() *Leak {
-	for server := range a.servers {
-		first := a.distribution(0, server)
-		for want := 1; want < len(a.outcomes); want++ {
-			other := a.distribution(want, server)
-			for _, o := range a.outcomes[want] {
-				if key := queryKey(o.Sums[server]); first.of(key).Cmp(other.of(key)) != 0 {
-					return a.describeLeak(server, o.Sums[server])
-				}
-			}
-		}
-	}
-	return nil
-}
-
-func (a *auditor) describeLeak(server int, query []Sum) *Leak {
-	leak, key := &Leak{Server: server, Query: query}, queryKey(query)
-	for want := range a.outcomes {
-		leak.Probabilities = append(leak.Probabilities, a.distribution(want, server).of(key))
-	}
-	return leak
-}
-
-// A distribution holds the probability of each query, by queryKey.
-type distribution map[string]*big.Rat
-
-func (d distribution) of(key string) *big.Rat {
-	if p := d[key]; p != nil {
-		return p
-	}
-	return new(big.Rat)
-}
-
-func (a *auditor) distribution(want, server int) distribution {
-	d := distribution{}
-	for _, o := range a.outcomes[want] {
-		key := queryKey(o.Sums[server])
-		d[key] = new(big.Rat).Add(d.of(key), o.Probability)
-	}
-	return d
-}
-
-func queryKey(sums []Sum) string {
-	var key []byte
-	for _, sum := range sums {
-		key = binary.AppendVarint(binary.AppendVarint(key, sum.Length), int64(len(sum.Terms)))
-		for _, t := range sum.Terms {
-			for _, field := range [...]int64{int64(t.Message), t.Offset, t.Length} {
-				key = binary.AppendVarint(key, field)
-			}
-		}
-	}
-	return string(key)
-}
-
 func (a *auditor) expectation(want int, value func(Outcome) int64) *big.Rat {
 	mean := new(big.Rat)
 	for _, o := range a.outcomes[want] {
@@ -202,7 +156,7 @@ func (a *auditor) converseSteps(download *big.Rat, order []int) []Step {
 
 	steps := []Step{{new(big.Rat).Set(download), new(big.Rat).Set(ranks[0])}}
 	for k, want := range order {
-		right := new(big.Rat).Quo(ranks[k+1], big.NewRat(int64(a.servers), 1))
+		right := new(big.Rat).Mul(ranks[k+1], big.NewRat(int64(a.colluding), int64(a.servers)))
 		steps = append(steps, Step{ranks[k], right.Add(right, big.NewRat(a.lengths[want], 1))})
 	}
 	return steps

@@ -9,7 +9,20 @@ import (
 const (
 	maxAuditSymbols = 4096
 	maxAuditSteps   = 1 << 33
+	maxAuditViews   = 1 << 24
 )
+
+func checkCoalitions(n, t int, outcomes [][]Outcome) error {
+	count := 0
+	for _, list := range outcomes {
+		count += len(list)
+	}
+	views := new(big.Int).Binomial(int64(n), int64(t))
+	if t > 1 && views.Mul(views, big.NewInt(int64(count))).Cmp(big.NewInt(maxAuditViews)) > 0 {
+		return errorf(ErrLimit, "the sets of %d among %d servers have more than 2^24 views of %d outcomes", t, n, count)
+	}
+	return nil
+}
 
 // checkOutcomes validates what Audit is given, and returns the size of a symbol.
 func checkOutcomes(n int, lengths []int64, outcomes [][]Outcome) (symbol int64, err error) {

@@ -159,3 +159,35 @@ func TestAuditRefusesBadOutcomes(t *testing.T) {
 		requireRefused(t, err, sempir.ErrLimit, cause)
 	}
 }
+
+func TestTheAuditComparesEverything(t *testing.T) {
+	// Every server is asked for all of message 0, but for what change does when
+	// the last message is wanted.
+	audit := func(change func(sums [][]sempir.Sum)) *sempir.Report {
+		outcomes := make([][]sempir.Outcome, 3)
+		for want := range outcomes {
+			sums := make([][]sempir.Sum, 3)
+			for server := range sums {
+				sums[server] = []sempir.Sum{{Length: 4, Terms: []sempir.Term{{Length: 4}}}}
+			}
+			if want == 2 {
+				change(sums)
+			}
+			outcomes[want] = []sempir.Outcome{{Probability: rat(1, 1), Sums: sums}}
+		}
+		return must(sempir.Audit(3, []int{4, 4, 4}, outcomes, nil))
+	}
+	require.Nil(t, audit(func([][]sempir.Sum) {}).Leak)
+	for field, change := range map[string]func([][]sempir.Sum){
+		"term length":  func(s [][]sempir.Sum) { s[2][0].Terms[0].Length = 2 },
+		"term message": func(s [][]sempir.Sum) { s[2][0].Terms[0].Message = 1 },
+		"sum length":   func(s [][]sempir.Sum) { s[2][0].Length = 6 },
+	} {
+		leak := audit(change).Leak
+		require.NotNil(t, leak, field)
+		require.Equal(t, 2, leak.Server)
+		require.Empty(t, leak.Others)
+	}
+	requireRat(t, rat(14, 1), audit(func(s [][]sempir.Sum) { s[0][0].Length = 6 }).Download)
+	requireRat(t, rat(12, 1), audit(func(s [][]sempir.Sum) { s[0] = nil }).Download)
+}

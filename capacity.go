@@ -50,7 +50,7 @@ func ExceedsClassical[L constraints.Integer](n int, lengths []L, weights []float
 	}
 	// That is E[L] / Σ Li/N^(i−1) > 1 / Σ 1/N^(i−1).
 	classical := classicalDownload(n, len(checked))
-	return exact.Quo(mean, minDownload(n, checked)).Cmp(classical.Inv(classical)) > 0, nil
+	return exact.Quo(mean, minDownload(n, 1, checked)).Cmp(classical.Inv(classical)) > 0, nil
 }
 
 // ZeroPaddedRate returns the rate of classical PIR once every message is padded

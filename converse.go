@@ -1,6 +1,7 @@
 package sempir
 
 import (
+	"cmp"
 	"math/big"
 	"slices"
 
@@ -19,14 +20,37 @@ func MinDownload[L constraints.Integer](n int, lengths []L) (*big.Rat, error) {
 	if err != nil {
 		return nil, err
 	}
-	return minDownload(n, checked), nil
+	return minDownload(n, 1, checked), nil
+}
+
+// MinDownloadColluding returns the bound for schemes that are private against
+// any t of the n servers, for 1 ≤ t ≤ n. It is the paper's converse with Han's
+// inequality at each step:
+//
+//	L1 + (T/N)·L2 + … + (T/N)^(K−1)·LK
+//
+// [Threshold] stays above it: by little if the longest messages are alike, and
+// by up to a factor of N/(N−T) if one dwarfs the rest.
+func MinDownloadColluding[L constraints.Integer](n, t int, lengths []L) (*big.Rat, error) {
+	checked, err := checkInstance(n, lengths)
+	if err = cmp.Or(err, checkColluding(t, n)); err != nil {
+		return nil, err
+	}
+	return minDownload(n, t, checked), nil
+}
+
+func checkColluding(t, most int) error {
+	if t < 1 || t > most {
+		return errorf(ErrInvalid, "%d colluding servers, and there must be from 1 to %d", t, most)
+	}
+	return nil
 }
 
 // minDownload sorts lengths in place.
-func minDownload(n int, lengths []int64) *big.Rat {
+func minDownload(n, t int, lengths []int64) *big.Rat {
 	slices.Sort(lengths)
 	slices.Reverse(lengths)
-	return exact.Series(n, lengths)
+	return exact.RatioSeries(t, n, lengths)
 }
 
 // ConverseBound returns the upper bound on the rate that the paper's converse
@@ -42,7 +66,7 @@ func ConverseBound[L constraints.Integer](n int, lengths []L, weights []float64,
 		return nil, err
 	}
 	if order == nil {
-		return exact.Quo(mean, minDownload(n, checked)), nil
+		return exact.Quo(mean, minDownload(n, 1, checked)), nil
 	}
 	if err := checkOrder(order, len(checked)); err != nil {
 		return nil, err

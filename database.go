@@ -2,16 +2,20 @@ package sempir
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"io"
 	"math"
+
+	"github.com/semantic-pir/sempir/internal/buffers"
 )
 
 // A Database holds the messages that a server answers from. It is immutable and
 // safe for concurrent use. The zero value is not valid.
 //
-// A query names its scheme and its number of servers, so the methods of
-// Database answer any query without a [Scheme]. No query, however crafted, gets
-// an answer longer than the longest honest one.
+// A query names its scheme, its number of servers and its class, so the methods
+// of Database answer any query without a [Scheme]. No query, however crafted,
+// gets an answer longer than the longest honest one.
 type Database struct {
 	messages    [][]byte // by rank
 	ranks       *ranking
@@ -51,27 +55,26 @@ func (db *Database) Lengths() []int64 {
 // parse reads a query of any scheme.
 func (db *Database) parse(q Query) (selection, error) {
 	if !db.valid() {
-		return nil, errNoDatabase
+		return selection{}, errNoDatabase
 	}
 	h, err := q.header(db.fingerprint)
 	if err != nil {
-		return nil, err
+		return selection{}, err
 	}
-	c, err := assemble(h, db.ranks)
-	if err != nil {
-		return nil, err
+	in, err := newInstance(h, db.ranks)
+	if errors.Is(err, ErrInvalid) {
+		return selection{}, errorf(ErrMalformedQuery, "no scheme is %v", h)
+	} else if err != nil {
+		return selection{}, err
 	}
-	return c.parse(q)
+	return in.parse(q)
 }
 
 // AnswerSize checks q and returns the length of its answer, without reading any
 // message.
 func (db *Database) AnswerSize(q Query) (int64, error) {
-	s, err := db.parse(q)
-	if err != nil {
-		return 0, err
-	}
-	return s.size(), nil
+	p, err := db.Prepare(q)
+	return p.Size(), err
 }
 
 // streamChunk is how much of an answer WriteAnswer computes between writes.
@@ -84,44 +87,68 @@ func (db *Database) WriteAnswer(ctx context.Context, w io.Writer, q Query) error
 	if ctx == nil || w == nil {
 		return errorf(ErrInvalid, "the context or the writer is nil")
 	}
-	s, err := db.parse(q)
+	p, err := db.Prepare(q)
 	if err != nil {
 		return err
 	}
-	buffer := make([]byte, min(s.size(), streamChunk))
-	for at := int64(0); at < s.size(); at += streamChunk {
-		chunk := clip(buffer, 0, s.size()-at)
-		if err := db.evaluate(ctx, s, chunk, at); err != nil {
+	buffer := buffers.Get(int(min(p.Size(), streamChunk)))
+	defer buffers.Put(buffer)
+	for at := int64(0); at < p.Size(); at += streamChunk {
+		chunk := (*buffer)[:min(p.Size()-at, streamChunk)]
+		if err := AnswerParts(ctx, []Part{{p, at, chunk}}); err != nil {
 			return err
 		}
-		if n, err := w.Write(chunk); err != nil {
+		if err := writeAll(w, chunk); err != nil {
 			return err
-		} else if n < len(chunk) {
-			return io.ErrShortWrite
 		}
 	}
 	return nil
 }
 
+func writeAll(w io.Writer, data []byte) error {
+	n, err := w.Write(data)
+	if err == nil && n < len(data) {
+		return io.ErrShortWrite
+	}
+	return err
+}
+
 // AnswerBatch returns the answers to several queries, of any schemes. Queries
-// of [Striped] or [Scheme2] for the same number of servers share their passes
-// over the messages, which is many times faster than answering each. One bad
-// query fails the whole batch; [Database.AnswerSize] finds it beforehand.
+// of one scheme for the same class and number of servers share their passes
+// over the messages, which is many times faster than answering each; only those
+// of [Scheme1] do not. One bad query fails the whole batch;
+// [Database.AnswerSize] finds it beforehand.
 func (db *Database) AnswerBatch(ctx context.Context, qs []Query) ([][]byte, error) {
-	switch {
-	case ctx == nil:
-		return nil, errorf(ErrInvalid, "the context is nil")
-	case !db.valid():
+	if !db.valid() {
 		return nil, errNoDatabase
 	}
 	return db.answerBatch(ctx, qs, db.parse)
 }
 
-func newAnswer(s selection) ([]byte, error) {
-	if err := checkFitsMemory(s.size()); err != nil {
+func (db *Database) answerBatch(ctx context.Context, qs []Query, parse func(Query) (selection, error)) ([][]byte, error) {
+	selections := make([]selection, len(qs))
+	for i, q := range qs {
+		var err error
+		if selections[i], err = parse(q); err != nil {
+			return nil, fmt.Errorf("%w (query %d of the batch)", err, i)
+		}
+	}
+	return db.answer(ctx, selections...)
+}
+
+func (db *Database) answer(ctx context.Context, selections ...selection) ([][]byte, error) {
+	answers, parts := make([][]byte, len(selections)), make([]Part, len(selections))
+	for i, s := range selections {
+		if err := checkFitsMemory(s.Size()); err != nil {
+			return nil, err
+		}
+		answers[i] = make([]byte, s.Size())
+		parts[i] = Part{&Prepared{db, s}, 0, answers[i]}
+	}
+	if err := AnswerParts(ctx, parts); err != nil {
 		return nil, err
 	}
-	return make([]byte, s.size()), nil
+	return answers, nil
 }
 
 func checkFitsMemory(size int64) error {

@@ -14,7 +14,8 @@ var (
 	ErrLimit = errors.New("sempir: limit exceeded")
 	// ErrMalformedQuery reports bytes that are not a query of this scheme.
 	ErrMalformedQuery = errors.New("sempir: malformed query")
-	// ErrWrongDatabase reports a query or scheme made for other message lengths.
+	// ErrWrongDatabase reports a query or scheme made for other message lengths,
+	// or messages in a mapped file that can no longer be read.
 	ErrWrongDatabase = errors.New("sempir: wrong database")
 	// ErrCorruptAnswer reports answers that honest servers cannot have sent.
 	ErrCorruptAnswer = errors.New("sempir: corrupt answer")

@@ -124,7 +124,8 @@ func TestNilAndZeroValues(t *testing.T) {
 	w := striped.world(2, 3, 2)
 	e := w.exchange(0)
 	var errs []error
-	for _, s := range []scheme{(*sempir.Scheme1)(nil), new(sempir.Scheme1), (*sempir.Scheme2)(nil), new(sempir.Scheme2), (*sempir.Striped)(nil), new(sempir.Striped)} {
+	for _, s := range []scheme{(*sempir.Scheme1)(nil), new(sempir.Scheme1), (*sempir.Scheme2)(nil), new(sempir.Scheme2), (*sempir.Striped)(nil), new(sempir.Striped),
+		(*sempir.Threshold)(nil), new(sempir.Threshold), (*sempir.Classed)(nil), new(sempir.Classed)} {
 		_, _, err := s.Query(0)
 		errs = append(errs, err, failure(s.Answer(w.db, e.queries[0])), failure(s.AnswerBatch(w.db, nil)),
 			failure(s.Decode(e.secret, e.answers)), failure(s.Sums(e.queries[0])), failure(sempir.Outcomes(s)))

@@ -5,8 +5,10 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"io"
 	"log"
 	"math/big"
+	"os"
 	"strings"
 
 	"github.com/semantic-pir/sempir"
@@ -307,4 +309,117 @@ func ExampleAudit_ownScheme() {
 	// E[D] ≥ R1: 16 > 10, slack
 	// R1 ≥ L(i1) + R2/N: 10 = 10, tight
 	// R2 ≥ L(i2) + R3/N: 4 = 4, tight
+}
+
+// Any two of the three servers may compare their queries, and learn nothing.
+func ExampleNewThreshold() {
+	db, _ := sempir.NewDatabase([][]byte{[]byte("north"), []byte("south"), []byte("east")})
+	scheme, err := sempir.NewThreshold(3, 2, db.Lengths())
+	if err != nil {
+		log.Fatal(err)
+	}
+	queries, secret, _ := scheme.Query(1)
+	answers, _ := scheme.AnswerBatch(db, queries) // in real use, one at each server
+	message, err := scheme.Decode(secret, answers)
+	fmt.Println(string(message), err)
+	// Output: south <nil>
+}
+
+// 900 + 900·2/3 + 900·4/9
+func ExampleMinDownloadColluding() {
+	fmt.Println(sempir.MinDownloadColluding(3, 2, []int{900, 900, 900}))
+	// Output: 1900/1 <nil>
+}
+
+func ExampleAuditColluding() {
+	lengths := []int{8, 4}
+	scheme, _ := sempir.NewThreshold(3, 2, lengths)
+	outcomes, _ := sempir.Outcomes(scheme)
+	for t := 2; t <= 3; t++ {
+		report, err := sempir.AuditColluding(3, t, lengths, outcomes, nil)
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Println("private against", t, "servers:", report.Leak == nil)
+	}
+	// Output:
+	// private against 2 servers: true
+	// private against 3 servers: false
+}
+
+// Two long messages would set the price for all. With a class of their own they
+// do not, and the servers learn which class is wanted.
+func ExampleNewClassed() {
+	lengths := []int{900, 4_000_000, 1000, 640, 3_000_000, 800}
+	cuts, err := sempir.ChooseCuts(lengths, nil, 2, 2) // two classes, of at least two messages
+	if err != nil {
+		log.Fatal(err)
+	}
+	base, _ := sempir.NewStriped(2, lengths)
+	scheme, err := sempir.NewClassed(base, cuts)
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, class := range scheme.Classes() {
+		fmt.Println(class.Messages, "messages from", class.MinLength, "bytes cost", class.Download.RatString())
+	}
+	leak, _ := scheme.Leak(nil)
+	fmt.Printf("cuts %v show %.2f bits\n", cuts, leak)
+	// Output:
+	// 4 messages from 0 bytes cost 1730
+	// 2 messages from 1025 bytes cost 5500000
+	// cuts [1024] show 0.92 bits
+}
+
+// One process asks, and another decodes.
+func ExampleImportSecret() {
+	db, _ := sempir.NewDatabase([][]byte{[]byte("now"), []byte("later")})
+	scheme, _ := sempir.NewStriped(2, db.Lengths())
+	queries, secret, _ := scheme.Query(1)
+	stored, err := secret.Export() // keep it where no server can read it
+	if err != nil {
+		log.Fatal(err)
+	}
+	answers, _ := scheme.AnswerBatch(db, queries)
+
+	restored, err := sempir.ImportSecret(scheme, stored)
+	if err != nil {
+		log.Fatal(err)
+	}
+	message, err := scheme.Decode(restored, answers)
+	fmt.Println(string(message), err)
+	// Output: later <nil>
+}
+
+// The answers could as well lie in files.
+func ExampleSecret_DecodeTo() {
+	db, _ := sempir.NewDatabase([][]byte{[]byte("too long for memory"), []byte("short")})
+	scheme, _ := sempir.NewStriped(2, db.Lengths())
+	queries, secret, _ := scheme.Query(0)
+	var answers []*io.SectionReader
+	for _, query := range queries {
+		answer, _ := scheme.Answer(db, query)
+		answers = append(answers, io.NewSectionReader(bytes.NewReader(answer), 0, int64(len(answer))))
+	}
+	if err := secret.DecodeTo(os.Stdout, answers); err != nil {
+		log.Fatal(err)
+	}
+	// Output: too long for memory
+}
+
+// A server computes the next kilobyte for each of three clients in one call.
+func ExampleAnswerParts() {
+	db, _ := sempir.NewDatabase([][]byte{make([]byte, 9000), make([]byte, 7000)})
+	scheme, _ := sempir.NewStriped(2, db.Lengths())
+	var parts []sempir.Part
+	for range 3 {
+		queries, _, _ := scheme.Query(0)
+		prepared, err := db.Prepare(queries[0])
+		if err != nil {
+			log.Fatal(err)
+		}
+		parts = append(parts, sempir.Part{Query: prepared, Offset: 2000, Bytes: make([]byte, 1000)})
+	}
+	fmt.Println(sempir.AnswerParts(context.Background(), parts), "of", parts[0].Query.Size(), "bytes")
+	// Output: <nil> of 6250 bytes
 }

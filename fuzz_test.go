@@ -17,6 +17,12 @@ func fuzzWorlds() (worlds []*world) {
 			worlds = append(worlds, m.world(n, 9, 130, 0, 41))
 		}
 	}
+	for _, n := range []int{3, 5} {
+		worlds = append(worlds, threshold(2).world(n, 9, 130, 0, 41))
+	}
+	for _, w := range slices.Clone(worlds) {
+		worlds = append(worlds, w.classed(9))
+	}
 	return worlds
 }
 
@@ -34,9 +40,18 @@ func FuzzQuery(f *testing.F) {
 			require.True(t, errors.Is(err, sempir.ErrMalformedQuery) || errors.Is(err, sempir.ErrWrongDatabase) || errors.Is(err, sempir.ErrLimit), err)
 			return
 		}
-		w.scheme = must(makers[q[1]-1].new(int(q[2]), w.lengths))
-		require.Equal(t, w.answerFromSums(q), append([]byte{}, answer.Bytes()...))
+		if int(q[1]) <= len(makers) {
+			w.scheme = must(makers[q[1]-1].new(int(q[2]), w.lengths))
+		} else {
+			w.scheme = must(threshold(int(q[sempir.HeaderSize])).new(int(q[2]), w.lengths))
+		}
 		_, secret := w.queries(1, newSource(1))
+		if least, most := must(w.db.Prepare(q)).Class(); least == 0 {
+			w = *w.classed(most)
+		} else {
+			w = *w.classed(least-1, most)
+		}
+		require.Equal(t, w.answerFromSums(q), append([]byte{}, answer.Bytes()...))
 		require.LessOrEqual(t, int64(answer.Len()), slices.Max(secret.AnswerSizes()))
 	})
 }

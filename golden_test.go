@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"os"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -18,25 +19,40 @@ func (h *hexBytes) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// The vectors pin version 1 of the query format, and must never change. Each is
-// one retrieval: the random choices that the client made, its queries, and the
-// answers from messages in which byte j of message i is (j·j + 31·i·(j+1) + i) mod 251.
-func TestGoldenVectorsOfFormatVersion1(t *testing.T) {
-	var vectors []struct {
-		Scheme, Servers, Want int
-		Lengths               []int64
-		Choices               []int
-		Queries, Answers      []hexBytes
+// A vector is one retrieval: the random choices that the client made, its
+// queries, and the answers from messages in which byte j of message i is
+// (j·j + 31·i·(j+1) + i) mod 251.
+type vector struct {
+	Scheme, Servers, Collusion, Want int
+	Lengths, Cuts                    []int64
+	Choices                          []int
+	Queries, Answers                 []hexBytes
+	Secret                           hexBytes // as exported
+}
+
+func (v vector) world() *world {
+	w := append(slices.Clone(makers), threshold(v.Collusion))[v.Scheme-1].world(v.Servers, v.Lengths...)
+	for i, message := range w.messages {
+		for j := range message {
+			message[j] = byte((j*j + 31*i*(j+1) + i) % 251)
+		}
 	}
-	require.NoError(t, json.Unmarshal(must(os.ReadFile("testdata/queries-v1.json")), &vectors))
+	if v.Cuts != nil {
+		return w.classed(v.Cuts...)
+	}
+	return w
+}
+
+// The vectors pin the formats, and must never change.
+func TestGoldenVectorsOfFormatVersion1(t *testing.T) { checkVectors(t, "testdata/queries-v1.json") }
+func TestGoldenVectorsOfFormatVersion2(t *testing.T) { checkVectors(t, "testdata/queries-v2.json") }
+
+func checkVectors(t *testing.T, path string) {
+	var vectors []vector
+	require.NoError(t, json.Unmarshal(must(os.ReadFile(path)), &vectors))
 	require.NotEmpty(t, vectors)
 	for _, v := range vectors {
-		w := makers[v.Scheme-1].world(v.Servers, v.Lengths...)
-		for i, message := range w.messages {
-			for j := range message {
-				message[j] = byte((j*j + 31*i*(j+1) + i) % 251)
-			}
-		}
+		w := v.world()
 		queries, secret := w.queries(v.Want, sourceFunc(func(int) (choice int) {
 			choice, v.Choices = v.Choices[0], v.Choices[1:]
 			return choice
@@ -48,5 +64,8 @@ func TestGoldenVectorsOfFormatVersion1(t *testing.T) {
 			answers = append(answers, v.Answers[server])
 		}
 		require.Equal(t, w.messages[v.Want], must(w.Decode(secret, answers)))
+		if v.Secret != nil {
+			require.Equal(t, w.messages[v.Want], must(w.Decode(must(sempir.ImportSecret(w.scheme, v.Secret)), answers)))
+		}
 	}
 }

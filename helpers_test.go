@@ -3,6 +3,7 @@ package sempir_test
 import (
 	"math/big"
 	"math/rand/v2"
+	"runtime"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -13,7 +14,7 @@ import (
 	"github.com/semantic-pir/sempir/internal/seeded"
 )
 
-// scheme is all that the three types have in common.
+// scheme is all that the types have in common.
 type scheme interface {
 	sempir.Scheme
 	AnswerBatch(*sempir.Database, []sempir.Query) ([][]byte, error)
@@ -85,14 +86,15 @@ func (m maker) world(n int, lengths ...int64) *world {
 	return w
 }
 
+var anyLength = rapid.OneOf(rapid.Int64Range(0, 3), rapid.Int64Range(0, 300), rapid.Int64Range(0, 20000))
+
 // anyWorld has lengths of every kind: empty, tiny, equal and uneven.
 func (m maker) anyWorld(t *rapid.T) *world {
 	n, most := rapid.IntRange(2, 5).Draw(t, "n"), 4
 	if m.name != scheme1.name {
 		n, most = rapid.OneOf(rapid.Just(n), rapid.IntRange(2, 255)).Draw(t, "n"), 40
 	}
-	length := rapid.OneOf(rapid.Int64Range(0, 3), rapid.Int64Range(0, 300), rapid.Int64Range(0, 20000))
-	w := m.world(n, rapid.SliceOfN(length, 1, most).Draw(t, "lengths")...)
+	w := m.world(n, rapid.SliceOfN(anyLength, 1, most).Draw(t, "lengths")...)
 	w.source = newSource(rapid.Uint64().Draw(t, "seed"))
 	return w
 }
@@ -208,4 +210,12 @@ func (w *world) answerFromSums(q sempir.Query) []byte {
 		answer = append(answer, value...)
 	}
 	return answer
+}
+
+func allocatedBy(f func()) int {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	f()
+	runtime.ReadMemStats(&after)
+	return int(after.TotalAlloc - before.TotalAlloc)
 }

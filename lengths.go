@@ -2,6 +2,7 @@ package sempir
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 	"sort"
@@ -97,6 +98,18 @@ func (r *ranking) inCallerOrder(byRank []int64) []int64 {
 // countLongerThan returns how many of the descending lengths exceed length.
 func countLongerThan(descending []int64, length int64) int {
 	return sort.Search(len(descending), func(i int) bool { return descending[i] <= length })
+}
+
+// A lengthRange is the lengths from least to most, both included.
+type lengthRange struct{ least, most int64 }
+
+var anyLength = lengthRange{0, math.MaxInt64}
+
+func (r lengthRange) String() string { return fmt.Sprintf("lengths from %d to %d", r.least, r.most) }
+
+// ranksIn returns the run of the descending lengths that lie in the range.
+func (r lengthRange) ranksIn(descending []int64) (first, last int) {
+	return countLongerThan(descending, r.most), countLongerThan(descending, r.least-1)
 }
 
 // power returns n^exponent, or false if that is more than limit.

@@ -2,6 +2,7 @@ package sempir
 
 import (
 	"math/big"
+	"slices"
 
 	"github.com/semantic-pir/sempir/internal/draw"
 )
@@ -23,7 +24,8 @@ const (
 //
 // More than 2^18 outcomes or 2^23 terms in all are refused with [ErrLimit].
 // [Scheme2] and [Striped] have K·N^K outcomes. [Scheme1] has so many that only
-// N = K = 2 fits, or one message on up to eight servers.
+// N = K = 2 fits, or one message on up to eight servers. [Threshold] has
+// K·2^(K·T) if T = N−1, and far more otherwise.
 func Outcomes(s Scheme) ([][]Outcome, error) {
 	own, ok := s.(interface{ core() *core })
 	if !ok {
@@ -43,7 +45,7 @@ func Outcomes(s Scheme) ([][]Outcome, error) {
 		for more := true; more; more = choices.Advance() {
 			outcome := Outcome{Probability: big.NewRat(1, int64(count))}
 			for _, s := range c.drawSelections(want, &choices) {
-				outcome.Sums = append(outcome.Sums, listSums(s, c.ranks))
+				outcome.Sums = append(outcome.Sums, s.sums(c.ranks))
 			}
 			outcomes[want] = append(outcomes[want], outcome)
 		}
@@ -55,22 +57,23 @@ func Outcomes(s Scheme) ([][]Outcome, error) {
 func (c *core) countOutcomes() ([]int, error) {
 	errTooMany := errorf(ErrLimit, "%v with %d messages has more than 2^18 outcomes", c.header, len(c.ranks.rank))
 	// A query this long has far more, and even one draw of it could take a while.
-	if c.plan.bodySize() > 1024 {
+	if slices.ContainsFunc(c.classes, func(in *instance) bool { return in.plan.bodySize() > 1024 }) {
 		return nil, errTooMany
 	}
 	counts := make([]int, len(c.ranks.rank))
 	var outcomes, terms int64
 	for want := range counts {
 		var choices draw.Odometer
-		var size sumCounter
+		var size int
 		for _, s := range c.drawSelections(want, &choices) {
-			s.walk(whole(s), &size)
+			count := s.count()
+			size += 1 + count.sums + count.terms
 		}
 		counts[want] = choices.Count(maxOutcomes)
 		if outcomes += int64(counts[want]); outcomes > maxOutcomes {
 			return nil, errTooMany
 		}
-		if terms += int64(counts[want]) * int64(c.header.servers+size.sums+size.terms); terms > maxTerms {
+		if terms += int64(counts[want]) * int64(size); terms > maxTerms {
 			return nil, errorf(ErrLimit, "the outcomes of %v with %d messages have more than 2^23 terms", c.header, len(counts))
 		}
 	}
@@ -78,10 +81,12 @@ func (c *core) countOutcomes() ([]int, error) {
 }
 
 func (c *core) drawSelections(want int, source draw.Source) []selection {
-	queries, _ := c.draw(want, source)
+	rank := int(c.ranks.rank[want])
+	in := c.classOf(rank)
+	queries, _ := in.draw(rank, source)
 	selections := make([]selection, len(queries))
 	for server, q := range queries {
-		selections[server] = c.plan.selection(q.body())
+		selections[server] = selection{in, in.plan.answer(q[in.header.size():])}
 	}
 	return selections
 }

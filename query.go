@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"math"
 	"slices"
 )
 
@@ -12,9 +13,10 @@ import (
 // is wanted.
 type Query []byte
 
+// Format 2 adds T and a class to the header of format 1.
 const (
-	formatVersion = 1
-	headerSize    = 3 + sha256.Size
+	headerSize        = 3 + sha256.Size
+	format2HeaderSize = headerSize + 1 + 2*8
 )
 
 // A kind is a scheme's number in the query format.
@@ -24,13 +26,18 @@ const (
 	kindScheme1 kind = 1 + iota
 	kindScheme2
 	kindStriped
+	kindThreshold
 )
 
-func (k kind) String() string {
-	if k == kindStriped {
-		return "Striped"
-	}
-	return fmt.Sprintf("Scheme%d", k)
+// kinds lists every scheme that a server answers.
+var kinds = map[kind]struct {
+	name    string
+	newPlan func(h header, descending []int64) (plan, error)
+}{
+	kindScheme1:   {"Scheme1", func(h header, l []int64) (plan, error) { return newLayers(h.servers, l) }},
+	kindScheme2:   {"Scheme2", func(h header, l []int64) (plan, error) { return &blocks{h.servers, l}, nil }},
+	kindStriped:   {"Striped", func(h header, l []int64) (plan, error) { return newStripes(h.servers, l), nil }},
+	kindThreshold: {"Threshold", func(h header, l []int64) (plan, error) { return newShares(h.servers, h.colluding, l) }},
 }
 
 // A fingerprint identifies a list of message lengths.
@@ -49,42 +56,84 @@ func fingerprintOf(lengths []int64) fingerprint {
 	return fingerprint(hash.Sum(nil))
 }
 
-// A header starts every query. It is the same in all queries of one scheme, so
-// it says nothing about the client or the wanted message.
+// A header starts every query. It is the same in all queries of one scheme for
+// one class, so it says nothing else about the client or the wanted message.
 type header struct {
-	kind        kind
-	servers     int
-	fingerprint fingerprint
+	kind               kind
+	servers, colluding int
+	fingerprint        fingerprint
+	class              lengthRange
 }
 
-func (h header) String() string { return fmt.Sprintf("%v on %d servers", h.kind, h.servers) }
-
-// newQuery returns a query whose body is zero.
-func (h header) newQuery(bodySize int) Query {
-	q := make(Query, headerSize+bodySize)
-	q[0], q[1], q[2] = formatVersion, byte(h.kind), byte(h.servers)
-	copy(q[3:], h.fingerprint[:])
-	return q
+func (h header) String() string {
+	text := fmt.Sprintf("%s on %d servers", kinds[h.kind].name, h.servers)
+	if h.kind == kindThreshold {
+		text += fmt.Sprintf(" of which %d may collude", h.colluding)
+	}
+	if h.class != anyLength {
+		text += fmt.Sprintf(" for %v", h.class)
+	}
+	return text
 }
 
-func (q Query) body() []byte { return q[headerSize:] }
+// size is that of format 1 wherever that will do, since every server knows it.
+func (h header) size() int {
+	if h.kind == kindThreshold || h.class != anyLength {
+		return format2HeaderSize
+	}
+	return headerSize
+}
+
+func (h header) appendTo(data []byte) []byte {
+	version := byte(1)
+	if h.size() == format2HeaderSize {
+		version = 2
+	}
+	data = append(append(data, version, byte(h.kind), byte(h.servers)), h.fingerprint[:]...)
+	if version == 2 {
+		data = binary.BigEndian.AppendUint64(append(data, byte(h.colluding)), uint64(h.class.least))
+		data = binary.BigEndian.AppendUint64(data, uint64(h.class.most))
+	}
+	return data
+}
 
 // header parses the header of a query that must be for the given lengths.
 func (q Query) header(lengths fingerprint) (header, error) {
 	if len(q) < headerSize {
 		return header{}, errorf(ErrMalformedQuery, "%d bytes, and the header alone takes %d", len(q), headerSize)
 	}
-	h := header{kind(q[1]), int(q[2]), fingerprint(q[3:])}
+	h := header{kind(q[1]), int(q[2]), 1, fingerprint(q[3:]), anyLength}
 	switch {
-	case q[0] != formatVersion:
-		return header{}, errorf(ErrMalformedQuery, "format version %d, and only %d is known", q[0], formatVersion)
-	case h.kind < kindScheme1 || h.kind > kindStriped:
-		return header{}, errorf(ErrMalformedQuery, "unknown scheme number %d", q[1])
+	case q[0] != 1 && q[0] != 2:
+		return header{}, errorf(ErrMalformedQuery, "format version %d, and only 1 and 2 are known", q[0])
+	case kinds[h.kind].newPlan == nil || q[0] == 1 && h.size() != headerSize:
+		return header{}, errorf(ErrMalformedQuery, "unknown scheme number %d in format version %d", q[1], q[0])
 	case h.servers < 2:
 		return header{}, errorf(ErrMalformedQuery, "made for %d servers, and there must be at least 2", h.servers)
 	case h.fingerprint != lengths:
 		return header{}, errorf(ErrWrongDatabase, "the query is for message lengths with fingerprint %x, not %x",
 			string(h.fingerprint[:8]), string(lengths[:8]))
+	case q[0] == 2:
+		if err := h.parseFormat2(q); err != nil {
+			return header{}, errorf(ErrMalformedQuery, "in format version 2, %v", err)
+		}
 	}
 	return h, nil
+}
+
+func (h *header) parseFormat2(q Query) error {
+	if len(q) < format2HeaderSize {
+		return fmt.Errorf("the header alone takes %d bytes, and there are %d bytes", format2HeaderSize, len(q))
+	}
+	least, most := binary.BigEndian.Uint64(q[headerSize+1:]), binary.BigEndian.Uint64(q[headerSize+9:])
+	h.colluding, h.class = int(q[headerSize]), lengthRange{int64(least), int64(most)}
+	switch {
+	case h.colluding != 1 && h.kind != kindThreshold:
+		return fmt.Errorf("T is %d, and %s takes only 1", h.colluding, kinds[h.kind].name)
+	case least > most || most > math.MaxInt64:
+		return fmt.Errorf("the lengths from %d to %d are no class", least, most)
+	case h.size() == headerSize:
+		return fmt.Errorf("%v has no class, so it belongs in format version 1", h)
+	}
+	return nil
 }

@@ -3,7 +3,9 @@ package sempir
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math/big"
+	"slices"
 	"strings"
 )
 
@@ -15,14 +17,17 @@ type Report struct {
 	// Download is E[D], the expected download. If that depends on the wanted
 	// message, which is a leak, it is the largest.
 	Download *big.Rat
-	Bound    *big.Rat // as from MinDownload
+	Bound    *big.Rat // as from MinDownload or MinDownloadColluding
 
 	// Order is the ordering i1 … iK of the messages that Steps follow.
 	Order []int
 	// Steps are the K+1 inequalities of the converse. Let Rk be the expected rank
 	// of all answers for wanted message ik once i1 … i(k−1) are known, and
-	// R(K+1) = 0. Step 0 is E[D] ≥ R1, and step k is Rk ≥ L(ik) + R(k+1)/N.
+	// R(K+1) = 0. Step 0 is E[D] ≥ R1, and step k is Rk ≥ L(ik) + R(k+1)/N,
+	// with T/N for 1/N if T servers collude.
 	Steps []Step
+
+	moreColluding int // T − 1
 }
 
 // A Failure is an outcome whose answers do not determine the wanted message.
@@ -35,11 +40,16 @@ type Leak struct {
 	Server        int
 	Query         []Sum
 	Probabilities []*big.Rat // of the query, for each wanted message
+
+	// Others is empty unless servers collude. It then holds the rest of the set
+	// that learns something, with their queries, and Probabilities are of all the
+	// queries together.
+	Others map[int][]Sum
 }
 
 // A Step is one inequality of the converse, Left ≥ Right, which holds for every
 // correct and private scheme. Slack in step 0 is answers that repeat each other.
-// Slack in step k costs Left − Right divided by N^(k−1) bytes of download.
+// Slack in step k costs Left − Right times (T/N)^(k−1) bytes of download.
 type Step struct {
 	Left, Right *big.Rat
 }
@@ -55,11 +65,18 @@ func (r *Report) String() string {
 		lines[0] = fmt.Sprintf("correct: NO, outcome %d does not determine message %d", f.Outcome, f.Want)
 	}
 	if l := r.Leak; l != nil {
-		lines[1] = fmt.Sprintf("private: NO, server %d is asked for %s with probability %s",
-			l.Server, formatSums(l.Query), formatProbabilities(l.Probabilities))
+		asked := fmt.Sprintf("server %d is asked for %s", l.Server, formatSums(l.Query))
+		for _, server := range slices.Sorted(maps.Keys(l.Others)) {
+			asked += fmt.Sprintf(" and server %d for %s", server, formatSums(l.Others[server]))
+		}
+		lines[1] = fmt.Sprintf("private: NO, %s with probability %s", asked, formatProbabilities(l.Probabilities))
+	}
+	share := "/N"
+	if r.moreColluding > 0 {
+		share = fmt.Sprintf("·%d/N", r.moreColluding+1)
 	}
 	for k, step := range r.Steps {
-		claim := fmt.Sprintf("R%d ≥ L(i%d) + R%d/N", k, k, k+1)
+		claim := fmt.Sprintf("R%d ≥ L(i%d) + R%d%s", k, k, k+1, share)
 		if k == 0 {
 			claim = "E[D] ≥ R1"
 		}

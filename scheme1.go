@@ -8,6 +8,7 @@ import (
 	"golang.org/x/exp/constraints"
 
 	"github.com/semantic-pir/sempir/internal/draw"
+	"github.com/semantic-pir/sempir/internal/engine"
 )
 
 // Scheme1 is the paper's deterministic scheme. Every server returns υi
@@ -23,7 +24,7 @@ type Scheme1 struct{ built *core }
 // of the given lengths. With K messages that are not empty, N^K may be at most
 // 2^20: twenty messages on two servers.
 func NewScheme1[L constraints.Integer](n int, lengths []L) (*Scheme1, error) {
-	c, err := newCore(kindScheme1, n, lengths)
+	c, err := newCore(kindScheme1, n, 1, lengths)
 	if err != nil {
 		return nil, err
 	}
@@ -131,16 +132,14 @@ func (p *layers) draw(want int, source draw.Source, bodies [][]byte) decoder {
 	for i, l := range p.list {
 		wanted[i] = l.draw(want, source, bodies)
 	}
-	return func(message []byte, answers [][]byte) bool {
-		ok := true
+	return func(d *decoding) {
 		for i, l := range p.list {
-			ok = l.decode(message, answers, want, wanted[i]) && ok
+			l.decode(d, want, wanted[i])
 		}
-		return ok
 	}
 }
 
-func (p *layers) selection(body []byte) selection { return &layerSums{p, body} }
+func (p *layers) answer(body []byte) engine.Answer { return engine.Answer{Tail: &layerSums{p, body}} }
 
 // layerSums is what a query of Scheme 1 asks for.
 type layerSums struct {
@@ -148,39 +147,30 @@ type layerSums struct {
 	body []byte
 }
 
-func (s *layerSums) size() int64 { return s.answerSize }
+func (s *layerSums) Size() int64 { return s.answerSize }
 
-func (s *layerSums) reach(at int64) int {
+func (s *layerSums) Walk(start, end int64, v engine.Visitor) {
 	for _, l := range s.list {
-		if at < l.answerAt+l.answerSize() {
-			return l.depth
-		}
-	}
-	return 0
-}
-
-func (s *layerSums) walk(r region, v visitor) {
-	for _, l := range s.list {
-		if r.start < l.answerAt+l.answerSize() && l.answerAt < r.end {
-			s.walkLayer(l, r, v)
+		if start < l.answerAt+l.answerSize() && l.answerAt < end {
+			s.walkLayer(l, start, end, v)
 		}
 	}
 }
 
-func (s *layerSums) walkLayer(l layer, r region, v visitor) {
+func (s *layerSums) walkLayer(l layer, start, end int64, v engine.Visitor) {
 	symbols := l.symbolsIn(s.body)
-	first := int(max(r.start-l.answerAt, 0) / l.symbolSize)
+	first := int(max(start-l.answerAt, 0) / l.symbolSize)
 	for g := range l.groupsFrom(first) {
 		for sum := max(first-g.firstSum, 0); sum < g.sums; sum++ {
 			at := l.sumAt(g, sum)
-			if at >= r.end {
+			if at >= end {
 				return
 			}
-			v.sum(at, l.symbolSize)
+			v.Sum(at, l.symbolSize)
 			for set, term := g.set, g.termAt(sum); set != 0; set, term = set&(set-1), term+1 {
 				rank, offset := bits.TrailingZeros32(set), l.symbolAt(symbols.Get(term))
 				if length := min(l.symbolSize, s.lengths[rank]-offset); length > 0 {
-					v.term(rank, offset, length)
+					v.Term(rank, offset, length)
 				}
 			}
 		}

@@ -24,29 +24,43 @@ func (l layer) sumAt(g group, sum int) int64        { return l.answerAt + int64(
 func (l layer) symbolsIn(body []byte) bitpack.Array { return l.format.View(body[l.queryAt:]) }
 
 // draw writes the layer's part of every query. It returns the wanted message's
-// symbols in the order of wantedSums.
+// symbols in the order of wantedSums, or a stand-in's if that does not reach here.
 //
-// No server is asked about a symbol twice, so what it sees of each message is
-// the start of a uniform permutation, laid out in a table of fixed shape.
+// There are two ways to draw, and a server could time which one ran. So both
+// run, and the one that does not count writes to scratch space.
 func (l layer) draw(want int, source draw.Source, bodies [][]byte) []int32 {
-	fresh := l.permuteIndices(source)
-	queries := make([]bitpack.Array, len(bodies))
+	parts, scratch := make([][]byte, len(bodies)), make([][]byte, len(bodies))
 	for server, body := range bodies {
-		queries[server] = l.symbolsIn(body)
+		parts[server], scratch[server] = body[l.queryAt:][:l.format.Size()], make([]byte, l.format.Size())
 	}
-	if want >= l.depth {
-		// Nothing here is wanted. One query for all servers looks the same to each,
-		// and lets the client check their answers against one another.
-		l.drawUnwantedSums(want, fresh, queries[0])
-		for _, body := range bodies[1:] {
-			copy(body[l.queryAt:], bodies[0][l.queryAt:][:l.format.Size()])
-		}
-		return nil
+	if want < l.depth {
+		l.drawAlike(draw.Secure(), scratch)
+		return l.drawFor(want, source, parts)
 	}
-	for _, query := range queries {
-		l.drawUnwantedSums(want, fresh, query)
+	l.drawAlike(source, parts)
+	return l.drawFor(0, draw.Secure(), scratch)
+}
+
+// drawFor asks no server about a symbol twice, so what it sees of each message
+// is the start of a uniform permutation, laid out in a table of fixed shape.
+func (l layer) drawFor(want int, source draw.Source, parts [][]byte) []int32 {
+	fresh := l.permuteIndices(source)
+	queries := make([]bitpack.Array, len(parts))
+	for server, part := range parts {
+		queries[server] = l.format.View(part)
+		l.drawUnwantedSums(want, fresh, queries[server])
 	}
 	return l.drawWantedSums(want, fresh[want], queries)
+}
+
+// drawAlike is for a layer in which nothing is wanted. One query for all servers
+// looks the same to each, and lets the client check their answers against one
+// another.
+func (l layer) drawAlike(source draw.Source, parts [][]byte) {
+	l.drawUnwantedSums(l.depth, l.permuteIndices(source), l.format.View(parts[0]))
+	for _, part := range parts[1:] {
+		copy(part, parts[0])
+	}
 }
 
 // permuteIndices is the paper's step 2.
@@ -128,21 +142,34 @@ func (l layer) wantedSums(want int) iter.Seq2[cell, cell] {
 	}
 }
 
-func (l layer) decode(message []byte, answers [][]byte, want int, wanted []int32) bool {
-	if want >= l.depth {
-		return agree(answers, l.answerAt, l.answerSize())
-	}
-	read := func(c cell) []byte {
+// decode goes through the symbols in the message's order. Where the message does
+// not reach, it compares the answers instead, in as many steps.
+func (l layer) decode(d *decoding, want int, symbols []int32) {
+	// A sum is numbered across all servers, and −1 is none.
+	sums, reached := l.sumCount(), want < l.depth
+	number := func(c cell) int32 {
 		if c.group.set == 0 {
-			return nil
+			return -1
 		}
-		return clip(answers[c.server], l.sumAt(c.group, c.index), l.symbolSize)
+		return int32(c.server*sums + c.group.firstSum + c.index)
 	}
-	ok := true
+	if !reached {
+		want = 0
+	}
+	pairs, i := make([][2]int32, len(symbols)), 0
 	for sum, side := range l.wantedSums(want) {
-		piece := clip(message, l.symbolAt(int(wanted[0])), l.symbolSize)
-		ok = subtract(piece, read(sum), read(side)) && ok
-		wanted = wanted[1:]
+		pair := [2]int32{number(sum), number(side)}
+		if !reached { // the other servers have one sum fewer than there are symbols
+			pair = [2]int32{int32((sums + i) % (l.servers * sums)), int32(i % sums)}
+		}
+		pairs[symbols[i]] = pair
+		i++
 	}
-	return ok
+	locate := func(number int32) stretch {
+		n := int(max(number, 0))
+		return stretch{n / sums, l.answerAt + int64(n%sums)*l.symbolSize, l.symbolSize, number < 0}
+	}
+	for symbol, pair := range pairs {
+		d.add(l.symbolSize, d.length-l.symbolAt(symbol), locate(pair[0]), locate(pair[1]))
+	}
 }

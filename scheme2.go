@@ -2,12 +2,12 @@ package sempir
 
 import (
 	"math/big"
-	"math/bits"
 
 	"golang.org/x/exp/constraints"
 
 	"github.com/semantic-pir/sempir/internal/bitpack"
 	"github.com/semantic-pir/sempir/internal/draw"
+	"github.com/semantic-pir/sempir/internal/engine"
 	"github.com/semantic-pir/sempir/internal/exact"
 )
 
@@ -27,7 +27,7 @@ type Scheme2 struct{ built *core }
 // NewScheme2 returns the scheme for n servers, 2 to 255, that each hold messages
 // of the given lengths.
 func NewScheme2[L constraints.Integer](n int, lengths []L) (*Scheme2, error) {
-	c, err := newCore(kindScheme2, n, lengths)
+	c, err := newCore(kindScheme2, n, 1, lengths)
 	if err != nil {
 		return nil, err
 	}
@@ -76,26 +76,16 @@ type blocks struct {
 
 // blockSize returns B = ⌈L/(N−1)⌉ for a rank, and 0 past the last one.
 func (p *blocks) blockSize(rank int) int64 {
-	switch {
-	case rank >= len(p.lengths):
+	if rank >= len(p.lengths) {
 		return 0
-	case p.servers == 2: // spare the usual case a division for every message
-		return p.lengths[rank]
 	}
-	return (p.lengths[rank] + int64(p.servers-2)) / int64(p.servers-1)
+	return engine.PartSize(p.lengths[rank], p.servers-1)
 }
 
 // piece locates the offsets [from, from+width) of block m within its message.
 // The length is zero or less where there is only padding.
 func (p *blocks) piece(rank, m int, from, width int64) (offset, length int64) {
-	size := p.blockSize(rank)
-	offset = int64(m-1)*size + from
-	return offset, min(width, size-from, p.lengths[rank]-offset)
-}
-
-// longerThan returns the number of messages whose blocks are longer than size.
-func (p *blocks) longerThan(size int64) int {
-	return countLongerThan(p.lengths, size*int64(p.servers-1))
+	return engine.Piece(p.lengths[rank], p.servers-1, m-1, from, width)
 }
 
 func (p *blocks) format() bitpack.Format {
@@ -132,63 +122,37 @@ func (p *blocks) drawOption(want int, source draw.Source, bodies [][]byte) (side
 	return (p.servers - first) % p.servers
 }
 
+// draw decodes block m from the server m places after sideServer, which has
+// added that block to the side information.
 func (p *blocks) draw(want int, source draw.Source, bodies [][]byte) decoder {
 	sideServer := p.drawOption(want, source, bodies)
-	return func(message []byte, answers [][]byte) bool {
-		return p.recoverBlocks(message, want, 0, answers, sideServer)
-	}
-}
-
-// recoverBlocks takes each server's sum over the same offsets of the blocks,
-// starting at from, and fills those offsets of the wanted message. The server m
-// places after sideServer has added block m to the side information.
-func (p *blocks) recoverBlocks(message []byte, want int, from int64, sums [][]byte, sideServer int) bool {
-	ok := true
-	for m := 1; m < p.servers; m++ {
-		sum := sums[(sideServer+m)%p.servers]
-		offset, length := p.piece(want, m, from, int64(len(sum)))
-		ok = subtract(clip(message, offset, length), sum, sums[sideServer]) && ok
-	}
-	return ok
-}
-
-func (p *blocks) selection(body []byte) selection {
-	s := &blockSum{blocks: p, digits: p.format().View(body)}
-	for rank := range p.lengths {
-		if s.digits.Get(rank) != 0 {
-			s.length = p.blockSize(rank)
-			break
-		}
-	}
-	return s
-}
-
-// A blockSum is the first length bytes of the sum of the blocks that digits pick.
-type blockSum struct {
-	*blocks
-	digits bitpack.Array
-	length int64
-}
-
-func (s *blockSum) size() int64        { return s.length }
-func (s *blockSum) reach(at int64) int { return s.longerThan(at) }
-func (s *blockSum) head() *blockSum    { return s }
-
-func (s *blockSum) walk(r region, v visitor) {
-	if r.start >= s.length {
-		return
-	}
-	v.sum(0, s.length)
-	for first := r.first; first < r.last; first += rankStep {
-		count := min(rankStep, r.last-first)
-		for picked := s.digits.Equal(first, count, 0) ^ (1<<count - 1); picked != 0; picked &= picked - 1 {
-			rank, m := first+bits.TrailingZeros32(picked), 1
-			if s.servers > 2 {
-				m = s.digits.Get(rank)
-			}
-			if offset, length := s.piece(rank, m, 0, s.length); length > 0 {
-				v.term(rank, offset, length)
-			}
+	return func(d *decoding) {
+		for m := 1; m < p.servers; m++ {
+			sum, side := d.wholeAnswer((sideServer+m)%p.servers), d.wholeAnswer(sideServer)
+			_, wanted := p.piece(want, m, 0, sum.length)
+			d.add(sum.length, wanted, sum, side)
 		}
 	}
 }
+
+// answer is as long as the first block that is picked.
+func (p *blocks) answer(body []byte) engine.Answer {
+	digits, rank := p.format().View(body), 0
+	for rank < len(p.lengths) && digits.Get(rank) == 0 {
+		rank++
+	}
+	return engine.Answer{Head: p.blockSum(digits, p.blockSize(rank))}
+}
+
+// blockSum is the first length bytes of the sum of the blocks that digits pick.
+func (p *blocks) blockSum(digits bitpack.Array, length int64) []engine.Sum {
+	rule := engine.Rule{Blocks: 1, Width: p.servers - 1, Picks: blockOfDigit[:p.servers]}
+	return []engine.Sum{{Length: length, Rule: rule, Digits: digits}}
+}
+
+var blockOfDigit = func() (picks [maxServers][]uint8) {
+	for m := 1; m < maxServers; m++ {
+		picks[m] = []uint8{uint8(m - 1)}
+	}
+	return picks
+}()

@@ -2,12 +2,12 @@ package sempir
 
 import (
 	"math/big"
-	"slices"
 
 	"golang.org/x/exp/constraints"
 
 	"github.com/semantic-pir/sempir/internal/bitpack"
 	"github.com/semantic-pir/sempir/internal/draw"
+	"github.com/semantic-pir/sempir/internal/engine"
 )
 
 // Striped is the scheme to use. It has the query of [Scheme2], K·⌈log2 N⌉ bits
@@ -26,7 +26,7 @@ type Striped struct{ built *core }
 // NewStriped returns the scheme for n servers, 2 to 255, that each hold messages
 // of the given lengths.
 func NewStriped[L constraints.Integer](n int, lengths []L) (*Striped, error) {
-	c, err := newCore(kindStriped, n, lengths)
+	c, err := newCore(kindStriped, n, 1, lengths)
 	if err != nil {
 		return nil, err
 	}
@@ -90,11 +90,19 @@ type stripes struct {
 type band struct {
 	depth, stripes         int
 	from, width, remainder int64
-	answerAt               int64
+	answerAt               int64 // counted from the end of the base
 }
 
 // answerSize leaves out the one stripe in which every message is skipped.
 func (b band) answerSize() int64 { return int64(b.stripes-1)*b.width + b.remainder }
+
+// stripeAt returns the stripe that holds an offset of the band.
+func (b band) stripeAt(offset int64) int {
+	if b.width == 0 {
+		return b.stripes
+	}
+	return int(min(offset/b.width, int64(b.stripes)))
+}
 
 // locate returns where stripe v lies in the blocks and in an answer that leaves
 // out stripe omitted.
@@ -123,7 +131,7 @@ func newStripes(n int, descending []int64) *stripes {
 	for ; depth > 0; depth, count = depth-1, count/n {
 		from := p.blockSize(depth)
 		if size := p.blockSize(depth-1) - from; size > 0 {
-			b := band{depth, count, from, size / int64(count), size % int64(count), p.answerSize}
+			b := band{depth, count, from, size / int64(count), size % int64(count), p.answerSize - p.base}
 			p.bands = append(p.bands, b)
 			p.answerSize += b.answerSize()
 		}
@@ -149,89 +157,82 @@ func (p *stripes) draw(want int, source draw.Source, bodies [][]byte) decoder {
 			omitted[i] = append(omitted[i], p.omittedStripe(b, p.format().View(body)))
 		}
 	}
-	return func(message []byte, answers [][]byte) bool {
-		sums := slices.Clone(answers)
-		for server := range sums {
-			sums[server] = sums[server][:p.base]
+	return func(d *decoding) {
+		for m := 1; m < p.servers; m++ {
+			_, wanted := p.piece(want, m, 0, p.base)
+			d.add(p.base, wanted, stretch{server: (sideServer + m) % p.servers, length: p.base}, stretch{server: sideServer, length: p.base})
+			for i, b := range p.bands {
+				p.decodeBand(d, want, m, b, sideServer, omitted[i])
+			}
 		}
-		ok := p.recoverBlocks(message, want, 0, sums, sideServer)
-		for i, b := range p.bands {
-			ok = p.recoverBand(message, want, b, answers, sideServer, omitted[i]) && ok
-		}
-		return ok
 	}
 }
 
-// recoverBand decodes each stripe as a retrieval of Scheme 2.
-func (p *stripes) recoverBand(message []byte, want int, b band, answers [][]byte, sideServer int, omitted []int) bool {
-	if want >= b.depth {
-		return agree(answers, b.answerAt, b.answerSize())
+// decodeBand decodes block m of each stripe as a retrieval of Scheme 2. Where
+// the wanted message does not reach, the same steps compare equal answers.
+func (p *stripes) decodeBand(d *decoding, want, m int, b band, sideServer int, omitted []int) {
+	place := int64(b.stripes + 1) // no stripe adds to the digit of a shorter message
+	if want < b.depth {
+		place, _ = power(p.servers, b.depth-1-want, maxStripes)
 	}
-	place, _ := power(p.servers, b.depth-1-want, maxStripes)
-	sums := make([][]byte, p.servers)
-	ok := true
-	for v := b.stripes; v >= 0 && (b.width > 0 || v == b.stripes); v-- {
-		var from, at, length int64
-		for server, answer := range answers {
-			from, at, length = b.locate(v, omitted[server])
-			sums[server] = clip(answer, at, length)
+	for v := b.stripeAt(0); v <= b.stripes; v++ {
+		from, _, width := b.locate(v, b.stripes+1)
+		sentBy := func(server int) stretch {
+			_, at, length := b.locate(v, omitted[server%p.servers])
+			if length < width {
+				at = b.answerAt
+			}
+			return stretch{server % p.servers, p.base + at, width, length < width}
 		}
-		added := v / int(place) % p.servers
-		ok = p.recoverBlocks(message, want, from, sums, (sideServer+p.servers-added)%p.servers) && ok
+		side := sideServer + p.servers - v/int(place)%p.servers
+		_, wanted := p.piece(want, m, from, width)
+		d.add(width, wanted, sentBy(side+m), sentBy(side))
 	}
-	return ok
 }
 
-func (p *stripes) selection(body []byte) selection {
-	return &stripeSums{p, blockSum{p.blocks, p.format().View(body), p.base}}
+func (p *stripes) answer(body []byte) engine.Answer {
+	digits := p.format().View(body)
+	return engine.Answer{Head: p.blockSum(digits, p.base), Tail: &stripeSums{p, digits}}
 }
 
-// stripeSums is what a query of Striped asks for.
+// stripeSums is what a query of Striped asks for after the base.
 type stripeSums struct {
 	*stripes
-	baseSum blockSum
+	digits bitpack.Array
 }
 
-func (s *stripeSums) size() int64     { return s.answerSize }
-func (s *stripeSums) head() *blockSum { return &s.baseSum }
+func (s *stripeSums) Size() int64 { return s.answerSize - s.base }
 
-// reach errs on the high side, since an omitted stripe moves later ones down.
-func (s *stripeSums) reach(at int64) int { return s.longerThan(at) }
-
-func (s *stripeSums) walk(r region, v visitor) {
-	s.baseSum.walk(r, v)
+func (s *stripeSums) Walk(start, end int64, v engine.Visitor) {
 	for _, b := range s.bands {
-		if r.first == 0 && r.start < b.answerAt+b.answerSize() && b.answerAt < r.end {
-			s.walkBand(b, r, v)
+		if start < b.answerAt+b.answerSize() && b.answerAt < end {
+			s.walkBand(b, start, end, v)
 		}
 	}
 }
 
-func (s *stripeSums) walkBand(b band, r region, v visitor) {
-	stripe := b.stripes
-	if b.width > 0 {
-		stripe = int(min(max(r.start-b.answerAt, 0)/b.width, int64(b.stripes)))
-	}
+func (s *stripeSums) walkBand(b band, start, end int64, v engine.Visitor) {
+	stripe := b.stripeAt(max(start-b.answerAt, 0))
 	// picks is the query plus the stripe, digit by digit.
 	var picks, added [maxStripeDepth]int
 	for rank, rest := b.depth-1, stripe; rank >= 0; rank, rest = rank-1, rest/s.servers {
 		added[rank] = rest % s.servers
-		picks[rank] = (s.baseSum.digits.Get(rank) + added[rank]) % s.servers
+		picks[rank] = (s.digits.Get(rank) + added[rank]) % s.servers
 	}
-	omitted := s.omittedStripe(b, s.baseSum.digits)
+	omitted := s.omittedStripe(b, s.digits)
 	for ; stripe <= b.stripes; stripe++ {
 		from, at, length := b.locate(stripe, omitted)
-		if at >= r.end {
+		if at >= end {
 			return
 		}
-		if length > 0 && at+length > r.start {
-			v.sum(at, length)
+		if length > 0 && at+length > start {
+			v.Sum(at, length)
 			for rank, m := range picks[:b.depth] {
 				if m == 0 {
 					continue
 				}
 				if offset, length := s.piece(rank, m, from, length); length > 0 {
-					v.term(rank, offset, length)
+					v.Term(rank, offset, length)
 				}
 			}
 		}

@@ -1,6 +1,7 @@
 package draw
 
 import (
+	"crypto/rand"
 	"math/bits"
 	"testing"
 	"testing/cryptotest"
@@ -58,4 +59,15 @@ func TestEveryPermutationIsDrawnOnce(t *testing.T) {
 	require.Len(t, seen, 24)
 	require.Equal(t, 24, o.Count(24))
 	require.Equal(t, 11, o.Count(10))
+}
+
+func TestSecureDrawsFromCryptoRand(t *testing.T) {
+	cryptotest.SetGlobalRandom(t, 1)
+	want := make([]byte, 2000)
+	rand.Read(want)
+	cryptotest.SetGlobalRandom(t, 1)
+	source := Secure()
+	for _, b := range want {
+		require.Equal(t, int(b), source.Below(256))
+	}
 }

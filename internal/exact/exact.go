@@ -4,23 +4,28 @@
 package exact
 
 import (
+	"iter"
 	"math"
 	"math/big"
 	"math/bits"
 )
 
 // Series returns terms[0] + terms[1]/n + terms[2]/n² + …, for n ≥ 1.
-func Series(n int, terms []int64) *big.Rat {
+func Series(n int, terms []int64) *big.Rat { return RatioSeries(1, n, terms) }
+
+// RatioSeries returns terms[0] + terms[1]·(t/n) + terms[2]·(t/n)² + …, for t, n ≥ 1.
+func RatioSeries(t, n int, terms []int64) *big.Rat {
 	for len(terms) > 0 && terms[len(terms)-1] == 0 {
 		terms = terms[:len(terms)-1]
 	}
 	if len(terms) == 0 {
 		return new(big.Rat)
 	}
-	p := powers{base: big.NewInt(int64(n)), known: map[int]*big.Int{}}
-	numerator, exponent := p.horner(terms), len(terms)-1
-	common := p.gcd(numerator, exponent)
-	return lowestTerms(numerator.Quo(numerator, common), new(big.Int).Quo(p.get(exponent), common))
+	ratio := big.NewRat(int64(t), int64(n))
+	above, below := powers{ratio.Num(), map[int]*big.Int{}}, powers{ratio.Denom(), map[int]*big.Int{}}
+	numerator, exponent := horner(above, below, terms), len(terms)-1
+	common := below.gcd(numerator, exponent)
+	return lowestTerms(numerator.Quo(numerator, common), new(big.Int).Quo(below.get(exponent), common))
 }
 
 type powers struct {
@@ -35,19 +40,21 @@ func (p powers) get(exponent int) *big.Int {
 	return p.known[exponent]
 }
 
-// horner reads digits as a number in the base. Halving keeps the factors of
-// each product alike in size, where multiplication is subquadratic.
-func (p powers) horner(digits []int64) *big.Int {
-	if len(digits) <= 64 {
-		var value, digit big.Int
-		for _, d := range digits {
-			value.Add(value.Mul(&value, p.base), digit.SetInt64(d))
+// horner returns Σ terms[i] · above^i · below^(last−i). Halving keeps the factors
+// of each product alike in size, where multiplication is subquadratic.
+func horner(above, below powers, terms []int64) *big.Int {
+	if len(terms) <= 64 {
+		var value, term big.Int
+		scale := big.NewInt(1)
+		for _, t := range terms {
+			value.Add(value.Mul(&value, below.base), term.Mul(term.SetInt64(t), scale))
+			scale.Mul(scale, above.base)
 		}
 		return &value
 	}
-	half := len(digits) / 2
-	value := p.horner(digits[:half])
-	return value.Add(value.Mul(value, p.get(len(digits)-half)), p.horner(digits[half:]))
+	half := len(terms) / 2
+	left, right := horner(above, below, terms[:half]), horner(above, below, terms[half:])
+	return left.Add(left.Mul(left, below.get(len(terms)-half)), right.Mul(right, above.get(half)))
 }
 
 // gcd returns gcd(x, base^exponent). Once a higher power adds no factor, no
@@ -88,6 +95,17 @@ func lowestTerms(numerator, denominator *big.Int) *big.Rat {
 // Mean returns the mean of values under weights, which are finite, not
 // negative and not all zero. Nil weights are equal.
 func Mean(values []int64, weights []float64) *big.Rat {
+	var sum, total, value, product big.Int
+	for i, weight := range Integers(len(values), weights) {
+		total.Add(&total, weight)
+		sum.Add(&sum, product.Mul(weight, value.SetInt64(values[i])))
+	}
+	return new(big.Rat).SetFrac(&sum, &total)
+}
+
+// Integers yields those of count weights that are not zero, with their indices,
+// all scaled alike to integers. Nil weights are equal. Each lasts until the next.
+func Integers(count int, weights []float64) iter.Seq2[int, *big.Int] {
 	// A float64 is an integer times a power of two. Dividing all weights by the
 	// least such power leaves integers.
 	least := math.MaxInt
@@ -97,21 +115,21 @@ func Mean(values []int64, weights []float64) *big.Rat {
 			least = min(least, exponent)
 		}
 	}
-	var sum, total, weight, value, product big.Int
-	for i, v := range values {
-		switch {
-		case weights == nil:
-			weight.SetInt64(1)
-		case weights[i] == 0:
-			continue
-		default:
-			mantissa, exponent := split(weights[i])
-			weight.Lsh(weight.SetUint64(mantissa), uint(exponent-least))
+	return func(yield func(int, *big.Int) bool) {
+		weight := big.NewInt(1)
+		for i := range count {
+			if weights != nil {
+				if weights[i] == 0 {
+					continue
+				}
+				mantissa, exponent := split(weights[i])
+				weight.Lsh(weight.SetUint64(mantissa), uint(exponent-least))
+			}
+			if !yield(i, weight) {
+				return
+			}
 		}
-		total.Add(&total, &weight)
-		sum.Add(&sum, product.Mul(&weight, value.SetInt64(v)))
 	}
-	return new(big.Rat).SetFrac(&sum, &total)
 }
 
 // split returns the odd mantissa and the exponent of a positive float.

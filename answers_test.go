@@ -98,3 +98,55 @@ func TestStreamingStops(t *testing.T) {
 	require.ErrorIs(t, w.db.WriteAnswer(t.Context(), writerFunc(func([]byte) (int, error) { return 0, broken }), queries[0]), broken)
 	require.ErrorIs(t, w.db.WriteAnswer(t.Context(), writerFunc(func([]byte) (int, error) { return 1, nil }), queries[0]), io.ErrShortWrite)
 }
+
+// The counts of parts lead to each way in which the engine shares a pass.
+func TestAnyPartsOfManyAnswers(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(3))
+	lengths := []int64{150_001, 90_000}
+	for i := range int64(900) {
+		lengths = append(lengths, i*i*7919%33_001)
+	}
+	source := newSource(1)
+	for _, w := range []*world{
+		striped.world(2, lengths...), striped.world(4, lengths...), scheme2.world(3, lengths...), striped.world(40, lengths...),
+		threshold(2).world(3, lengths...), threshold(2).world(4, lengths...), threshold(6).world(9, lengths...),
+		striped.world(2, lengths...).classed(100, 20_000),
+	} {
+		var prepared []*sempir.Prepared
+		var answers [][]byte
+		for i := range 5 {
+			queries, _ := w.queries(i*100, source)
+			prepared, answers = append(prepared, must(w.db.Prepare(queries[0]))), append(answers, w.answerFromSums(queries[0]))
+		}
+		counts := []int{1, 2, 3, 4, 7, 25, 70}
+		if testing.Short() {
+			counts = []int{3, 25}
+		}
+		for _, count := range counts {
+			offset, parts := source.Int64N(3000), make([]sempir.Part, count)
+			for i := range parts {
+				p := prepared[i%len(prepared)]
+				from := min(offset, p.Size())
+				size := (p.Size() - from) >> max(source.IntN(6)-3, 0)
+				parts[i] = sempir.Part{Query: p, Offset: from, Bytes: bytes.Repeat([]byte{0xa5}, int(size))}
+			}
+			require.NoError(t, sempir.AnswerParts(t.Context(), parts))
+			for i, part := range parts {
+				require.True(t, bytes.HasPrefix(answers[i%len(answers)][part.Offset:], part.Bytes), "%T on %d servers, %d parts", w.scheme, w.n, count)
+			}
+		}
+	}
+}
+
+func TestBadParts(t *testing.T) {
+	w := striped.world(2, 8)
+	p := must(w.db.Prepare(w.exchange(0).queries[0]))
+	for cause, part := range map[string]sempir.Part{
+		"is nil":           {},
+		"zero value":       {Query: new(sempir.Prepared)},
+		"from offset -1":   {Query: p, Offset: -1},
+		"the answer has 4": {Query: p, Offset: 3, Bytes: make([]byte, 2)},
+	} {
+		requireRefused(t, sempir.AnswerParts(t.Context(), []sempir.Part{part}), sempir.ErrInvalid, cause)
+	}
+}

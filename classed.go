@@ -1,0 +1,138 @@
+package sempir
+
+import (
+	"math"
+	"math/big"
+	"slices"
+
+	"github.com/semantic-pir/sempir/internal/draw"
+	"github.com/semantic-pir/sempir/internal/exact"
+)
+
+// Classed gives up a little privacy for a much smaller download. It sorts the
+// messages into classes by length, and runs another scheme within the wanted
+// message's class alone. Every server learns that class, and nothing more. A
+// short message then costs only as much as the longest in its class, and a server
+// reads only that class.
+//
+// Two different classes for one message give away their overlap, so ask for it
+// again with the same cuts. A series of classes can identify a set of messages.
+// The zero value is not valid.
+type Classed struct{ built *core }
+
+// NewClassed runs base, a scheme of this package, within the wanted message's
+// class alone. Class j holds the lengths in (cuts[j-1], cuts[j]], and the last
+// one all that are longer. Any ascending cuts from 0 up will do, and [ChooseCuts]
+// finds good ones. Messages keep their numbers. With no cuts, the queries are
+// those of base.
+func NewClassed(base Scheme, cuts []int64) (*Classed, error) {
+	c, err := coreOf(base)
+	if err != nil {
+		return nil, err
+	}
+	for i, cut := range cuts {
+		if cut < 0 {
+			return nil, errorf(ErrInvalid, "cut %d is the negative length %d", i, cut)
+		} else if i > 0 && cut <= cuts[i-1] {
+			return nil, errorf(ErrInvalid, "the cuts must ascend, and %d follows %d", cut, cuts[i-1])
+		}
+	}
+	classed := &core{header: c.header, ranks: c.ranks}
+	for rank := 0; rank < len(c.ranks.lengths); {
+		h := c.classOf(rank).header
+		j, _ := slices.BinarySearch(cuts, c.ranks.lengths[rank])
+		if j > 0 {
+			h.class.least = max(h.class.least, cuts[j-1]+1)
+		}
+		if j < len(cuts) {
+			h.class.most = min(h.class.most, cuts[j])
+		}
+		in, err := newInstance(h, c.ranks)
+		if err != nil {
+			return nil, err
+		}
+		classed.classes, rank = append(classed.classes, in), rank+len(in.lengths)
+	}
+	return &Classed{classed}, nil
+}
+
+func (s *Classed) core() *core {
+	if s == nil {
+		return nil
+	}
+	return s.built
+}
+
+// Query implements [Scheme].
+func (s *Classed) Query(want int) ([]Query, *Secret, error) {
+	return s.core().query(want, draw.Secure())
+}
+
+// Answer implements [Scheme].
+func (s *Classed) Answer(db *Database, q Query) ([]byte, error) { return s.core().answer(db, q) }
+
+// AnswerBatch is [Database.AnswerBatch] for queries of this scheme only.
+func (s *Classed) AnswerBatch(db *Database, qs []Query) ([][]byte, error) {
+	return s.core().answerBatch(db, qs)
+}
+
+// Decode implements [Scheme].
+func (s *Classed) Decode(secret *Secret, answers [][]byte) ([]byte, error) {
+	return s.core().decode(secret, answers)
+}
+
+// Sums implements [Scheme].
+func (s *Classed) Sums(q Query) ([]Sum, error) { return s.core().sums(q) }
+
+// Download implements [Scheme]. It is the mean if all messages are equally popular.
+func (s *Classed) Download() *big.Rat { return s.core().download() }
+
+// Upload returns the most bytes in the queries of one retrieval, to all servers.
+func (s *Classed) Upload() int64 { return s.core().upload() }
+
+// A Class is all that a server learns from a query of [Classed]: that the wanted
+// message is one of so many, with a length between two limits.
+type Class struct {
+	MinLength, MaxLength int64 // both included; the last class goes up to [math.MaxInt64]
+	Messages             int
+	Download             *big.Rat // of one retrieval, as from [Scheme.Download]
+}
+
+// Classes returns the classes that hold any message, shortest first.
+func (s *Classed) Classes() (classes []Class) {
+	if c := s.core(); c != nil {
+		for _, in := range slices.Backward(c.classes) {
+			classes = append(classes, Class{in.header.class.least, in.header.class.most, len(in.lengths), in.plan.download()})
+		}
+	}
+	return classes
+}
+
+// Leak returns how many bits one retrieval shows of which message is wanted: the
+// entropy of its class. That is at most log2 of the number of classes. Weights
+// are as for [Capacity].
+func (s *Classed) Leak(weights []float64) (float64, error) {
+	c := s.core()
+	if c == nil {
+		return 0, errNoScheme
+	}
+	if err := checkWeights(weights, len(c.ranks.rank)); err != nil {
+		return 0, err
+	}
+	demand, total := map[*instance]*big.Int{}, new(big.Int)
+	for _, in := range c.classes {
+		demand[in] = new(big.Int)
+	}
+	for message, weight := range exact.Integers(len(c.ranks.rank), weights) {
+		sum := demand[c.classOf(int(c.ranks.rank[message]))]
+		sum.Add(sum, weight)
+		total.Add(total, weight)
+	}
+	var entropy float64
+	for _, in := range c.classes {
+		if p, _ := new(big.Rat).SetFrac(demand[in], total).Float64(); p > 0 {
+			entropy -= p * math.Log2(p)
+		}
+	}
+	return entropy, nil
+}

@@ -1,0 +1,45 @@
+package draw
+
+import "math/bits"
+
+// A Recorder is a Source that notes the choices of another. A choice below n
+// takes ⌈log2 n⌉ bits of the tape, least significant first.
+type Recorder struct {
+	Source  Source
+	tape    []byte
+	pending uint64
+	count   int // of pending bits
+}
+
+// Below returns the other source's next choice.
+func (r *Recorder) Below(n int) int {
+	choice := r.Source.Below(n)
+	r.pending |= uint64(choice) << r.count
+	for r.count += bits.Len(uint(n - 1)); r.count >= 8; r.count -= 8 {
+		r.tape = append(r.tape, byte(r.pending))
+		r.pending >>= 8
+	}
+	return choice
+}
+
+// Tape ends the recording, and returns it.
+func (r *Recorder) Tape() []byte {
+	if r.count > 0 {
+		return append(r.tape, byte(r.pending))
+	}
+	return r.tape
+}
+
+// Replay returns the choices on a tape. From a wrong tape it returns others that
+// are in range, so recording them again shows whether the tape was right.
+func Replay(tape []byte) Source {
+	return replay{&uniform{fill: func(b []byte) {
+		n := copy(b, tape)
+		clear(b[n:])
+		tape = tape[n:]
+	}}}
+}
+
+type replay struct{ bits *uniform }
+
+func (r replay) Below(n int) int { return r.bits.take(bits.Len(uint(n-1))) % n }

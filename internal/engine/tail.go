@@ -1,0 +1,45 @@
+package engine
+
+import (
+	"context"
+
+	"github.com/semantic-pir/sempir/internal/xor"
+)
+
+// tailTerms is about how many terms a tail's sums have, to judge its work by.
+const tailTerms = 4
+
+// sumTail overwrites out with a tail's bytes from offset on.
+func sumTail(ctx context.Context, rows [][]byte, tail Tail, offset int64, out []byte) error {
+	var tiles schedule
+	tiles.init(ctx, int64(len(out)), alone.tileSize, 1, func(int64) int { return tailTerms })
+	return inParallel(ctx, tiles.workers(), func(w *worker) {
+		a := &adder{rows: rows, summer: &w.summer}
+		for r, _ := tiles.next(); !r.empty(); r, _ = tiles.next() {
+			a.start, a.tile = offset+r.start, out[r.start:r.end]
+			tail.Walk(a.start, offset+r.end, a)
+			w.summer.Flush()
+		}
+	})
+}
+
+// An adder is the Visitor that computes the part of each sum inside a tile.
+type adder struct {
+	rows     [][]byte
+	summer   *xor.Summer
+	start    int64
+	tile     []byte
+	from, to int64 // the part of the current sum that is in the tile
+}
+
+func (a *adder) Sum(at, length int64) {
+	at -= a.start
+	a.from, a.to = max(-at, 0), min(int64(len(a.tile))-at, length)
+	a.summer.Start(a.tile[at+a.from:at+a.to], 0)
+}
+
+func (a *adder) Term(row int, offset, length int64) {
+	if length > a.from {
+		a.summer.Add(a.rows[row][offset+a.from : offset+min(length, a.to)])
+	}
+}

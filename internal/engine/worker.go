@@ -1,0 +1,78 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"sync"
+
+	"github.com/semantic-pir/sempir/internal/xor"
+)
+
+// ErrFault reports rows that lie in a mapped file that can no longer be read.
+var ErrFault = errors.New("a mapped file was cut short, or its disk failed")
+
+// A worker is one goroutine's scratch space, which is reused: fresh pages cost
+// more than the sums that go into them.
+type worker struct {
+	summer   xor.Summer
+	direct   bool // whether the summer writes to the answer itself
+	partial  []byte
+	masks    []uint32
+	batch    xor.Batch
+	gathered [2][xor.BatchRows][]byte
+	crowded  bool // whether the workers take up all cores
+}
+
+var workers = sync.Pool{New: func() any { return new(worker) }}
+
+// inParallel runs work on several goroutines, this one among them.
+func inParallel(ctx context.Context, count int, work func(*worker)) error {
+	if count == 1 {
+		return cmp.Or(employ(work, false), ctx.Err())
+	}
+	errs := make([]error, count)
+	var others sync.WaitGroup
+	for i := range count - 1 {
+		others.Go(func() { errs[i+1] = employ(work, true) })
+	}
+	errs[0] = employ(work, true)
+	others.Wait()
+	return cmp.Or(cmp.Or(errs...), ctx.Err())
+}
+
+func employ(work func(*worker), crowded bool) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case interface{ Addr() uintptr }:
+			err = ErrFault
+		default:
+			panic(cause)
+		}
+	}()
+	w := workers.Get().(*worker)
+	w.crowded = crowded
+	work(w)
+	// Forget the rows, so that the pool keeps none alive.
+	w.summer = xor.Summer{}
+	if len(w.masks) > 0 {
+		w.masks, w.gathered = w.masks[:0], [2][xor.BatchRows][]byte{}
+	}
+	workers.Put(w)
+	return nil
+}
+
+// yield lets short jobs past a long one, which would hold a core for 10 ms at a time.
+func (w *worker) yield() {
+	if w.crowded {
+		runtime.Gosched()
+	}
+}
+
+// grow returns size elements of any value, in the same memory if that has room.
+func grow[T byte | uint32](buffer []T, size int) []T { return slices.Grow(buffer[:0], size)[:size] }
