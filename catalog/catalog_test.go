@@ -2,10 +2,13 @@ package catalog_test
 
 import (
 	"context"
+	"crypto/sha256"
+	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
+	"strconv"
 	"testing"
 	"testing/fstest"
 	"time"
@@ -180,18 +183,74 @@ func TestNilValuesDoNotPanic(t *testing.T) {
 	require.ErrorIs(t, err, sempir.ErrInvalid)
 }
 
-// The metric is the bytes allocated for each byte of the files.
-func BenchmarkLoadMemory(b *testing.B) {
+func TestExclude(t *testing.T) {
+	fsys := fstest.MapFS{"a.tmp": text(""), "b/x": text(""), "d/a.tmp": text(""), "d/b": text(""), "d/" + decomposed: text("")}
+	for pattern, kept := range map[string][]string{
+		"*.tmp":   {"b/x", "d/b", "d/" + composed},
+		"./*.tmp": {"b/x", "d/a.tmp", "d/b", "d/" + composed},
+		"b":       {"a.tmp", "d/a.tmp", "d/" + composed},
+		"b/":      {"a.tmp", "d/a.tmp", "d/b", "d/" + composed},
+		"/d/*":    {"a.tmp", "b/x"},
+		composed:  {"a.tmp", "b/x", "d/a.tmp", "d/b"},
+	} {
+		require.Equal(t, kept, names(load(t, fsys, &catalog.Options{Exclude: []string{pattern}}).Manifest()), pattern)
+	}
+	unreadable := hookFS{fsys, func() error { return fs.ErrPermission }}
+	_, err := catalog.Load(t.Context(), unreadable, nil)
+	require.ErrorIs(t, err, fs.ErrPermission)
+	require.Equal(t, []catalog.Skipped{{Path: "b", Reason: "excluded"}}, load(t, unreadable, &catalog.Options{Exclude: []string{"/b"}}).Skipped())
+	for _, bad := range []string{"", "/", "a[", "**/key"} {
+		_, err := catalog.Load(t.Context(), fsys, &catalog.Options{Exclude: []string{bad}})
+		require.ErrorIs(t, err, sempir.ErrInvalid, bad)
+	}
+}
+
+func TestAFolderOfLinksSaysWhatToGiveInstead(t *testing.T) {
+	link := &fstest.MapFile{Mode: fs.ModeSymlink, Data: []byte("..2026_01")}
+	_, err := catalog.Load(t.Context(), fstest.MapFS{"a.txt": link, "..data": link, "..2026_01/a.txt": text("1")}, nil)
+	require.ErrorContains(t, err, `(3 entries were left out: dot-file, such as "..2026_01"; symbolic link, such as "a.txt")`)
+	require.ErrorContains(t, err, `give its subfolder "..data"`)
+	_, err = catalog.Load(t.Context(), fstest.MapFS{"a.txt": link}, nil)
+	require.ErrorContains(t, err, "the folder that they lead to")
+}
+
+func TestALoadThatCannotFitIsRefused(t *testing.T) {
+	dir := t.TempDir()
+	path := filepath.Join(dir, "sparse")
+	if runtime.GOOS != "linux" || errors.Join(os.WriteFile(path, nil, 0o600), os.Truncate(path, 8<<40)) != nil {
+		t.Skip("it needs Linux, and a sparse file of 8 TiB")
+	}
+	_, err := catalog.Load(t.Context(), os.DirFS(dir), &catalog.Options{MaxTotalSize: 1 << 50})
+	require.ErrorIs(t, err, sempir.ErrLimit)
+	require.Regexp(t, "not enough memory: .* (machine's free memory|cgroup's limit) leaves", err)
+}
+
+// This many bytes lie outside the heap, and are hashed on several goroutines.
+func TestALargeLoad(t *testing.T) {
 	fsys := fstest.MapFS{}
-	for i := range 2000 {
-		fsys[time.Duration(i).String()] = &fstest.MapFile{Data: make([]byte, 33<<10)}
+	for i := range 60 {
+		fsys[strconv.Itoa(i)] = &fstest.MapFile{Data: seeded.Bytes(i, i*i*7919%500_000)}
 	}
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	for b.Loop() {
-		_, err := catalog.Load(b.Context(), fsys, nil)
-		require.NoError(b, err)
+	c := load(t, fsys, nil)
+	for _, f := range c.Manifest().Files() {
+		require.EqualValues(t, sha256.Sum256(fsys[f.Name].Data), f.SHA256)
 	}
-	runtime.ReadMemStats(&after)
-	b.ReportMetric(float64(after.TotalAlloc-before.TotalAlloc)/float64(b.N)/(2000*33<<10), "×files")
+	require.Equal(t, fsys["37"].Data, must(retrieve(c, "37")))
+}
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func retrieve(c *catalog.Catalog, name string) ([]byte, error) {
+	want, scheme := must(c.Manifest().Lookup(name)), must(sempir.NewStriped(2, c.Manifest().Lengths()))
+	queries, secret, err := scheme.Query(want)
+	answers, err := scheme.AnswerBatch(c.Database(), must(queries, err))
+	if err != nil {
+		return nil, err
+	}
+	return c.Manifest().Decode(scheme, want, secret, answers)
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing/fstest"
 
@@ -60,4 +62,29 @@ func ExampleReadManifest() {
 		fmt.Println(file.Name, file.Length)
 	}
 	// Output: a.txt 5
+}
+
+// A pack is written once, and opens at once however large it is.
+func ExampleWritePack() {
+	dir, err := os.MkdirTemp("", "example")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer os.RemoveAll(dir)
+	path := filepath.Join(dir, "files.pack")
+
+	folder := fstest.MapFS{"a.txt": {Data: []byte("hello")}, "a.txt~": {Data: []byte("hallo")}}
+	_, skipped, err := catalog.WritePack(context.Background(), path, folder, &catalog.Options{Exclude: []string{"*~"}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	if _, err := catalog.VerifyPack(context.Background(), path, nil); err != nil {
+		log.Fatal(err)
+	}
+	files, err := catalog.OpenPack(path)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(files.Manifest().Lengths(), skipped, files.Check())
+	// Output: [5] [{a.txt~ excluded}] <nil>
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/internal/evenhash"
 	"github.com/semantic-pir/sempir/internal/folder"
 )
 
@@ -18,8 +19,9 @@ import (
 // is the order of the messages in its database. It is public, immutable and safe
 // for concurrent use. The zero value lists no files.
 type Manifest struct {
-	files  []File
-	digest Digest
+	files   []File
+	digest  Digest
+	longest int64
 }
 
 // A File is one entry of a [Manifest].
@@ -67,7 +69,8 @@ var errCorrupt = fmt.Errorf("%w: the answers do not add up to the file in the ma
 
 // Decode decodes the answers to scheme.Query(want), and verifies the result
 // against the file's SHA-256. Whether the decoding or the digest fails, the error
-// is the same, and wraps [sempir.ErrCorruptAnswer].
+// is the same, and wraps [sempir.ErrCorruptAnswer]. It hashes as many bytes for
+// every file, and whether or not it fails, since a server can time the client.
 func (m *Manifest) Decode(scheme sempir.Scheme, want int, secret *sempir.Secret, answers [][]byte) ([]byte, error) {
 	files := m.orZero().files
 	switch {
@@ -84,7 +87,13 @@ func (m *Manifest) Decode(scheme sempir.Scheme, want int, secret *sempir.Secret,
 	if err == nil && int64(len(content)) != files[want].Length {
 		return nil, fmt.Errorf("%w: the secret is not from a query for file %d", sempir.ErrInvalid, want)
 	}
-	if err != nil || sha256.Sum256(content) != files[want].SHA256 {
+	var answered int64
+	for _, answer := range answers {
+		answered += int64(len(answer))
+	}
+	hash := evenhash.New(min(m.longest, answered))
+	hash.Write(content)
+	if hash.Sum() != files[want].SHA256 || err != nil {
 		return nil, errCorrupt
 	}
 	return content, nil
@@ -102,6 +111,7 @@ var emptyDigest Digest = sha256.Sum256(nil)
 type fileList struct {
 	files     []File
 	length    int64
+	longest   int64
 	nameBytes int
 }
 
@@ -126,7 +136,7 @@ func (l *fileList) add(f File) error {
 		return fmt.Errorf("%w: more than 2^24 files or 1 GiB of names", sempir.ErrLimit)
 	}
 	l.files = append(l.files, f)
-	l.length += f.Length
+	l.length, l.longest = l.length+f.Length, max(l.longest, f.Length)
 	l.nameBytes += len(f.Name)
 	return nil
 }
@@ -146,5 +156,5 @@ func (l *fileList) manifest() (*Manifest, error) {
 		hash.Write(record)
 		record = record[:0]
 	}
-	return &Manifest{l.files, Digest(hash.Sum(nil))}, nil
+	return &Manifest{l.files, Digest(hash.Sum(nil)), l.longest}, nil
 }

@@ -154,7 +154,7 @@ func (d *demo) readOriginal(ctx context.Context, fsys fs.FS, m *catalog.Manifest
 	if err != nil {
 		return "", nil, err
 	}
-	found, _, err := folder.Scan(ctx, fsys, d.folder.dotFiles)
+	found, _, err := folder.Scan(ctx, fsys, folder.Rules{IncludeDotFiles: d.folder.dotFiles})
 	if err != nil {
 		return "", nil, err
 	}

@@ -95,7 +95,7 @@ func makePlan(ctx context.Context, dir string, dotFiles bool, popularityFile str
 		return nil, err
 	}
 	defer root.Close()
-	files, skipped, err := folder.Scan(ctx, root.FS(), dotFiles)
+	files, skipped, err := folder.Scan(ctx, root.FS(), folder.Rules{IncludeDotFiles: dotFiles})
 	if err != nil {
 		return nil, err
 	}

@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"io/fs"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
+	"golang.org/x/text/unicode/rangetable"
 )
 
 // MaxNameLength is the most bytes in a published name.
@@ -14,7 +16,25 @@ const MaxNameLength = 4096
 
 // Normalize returns name in the Unicode form in which names are published.
 // Systems store the same name in different forms, and must still agree.
-func Normalize(name string) string { return norm.NFC.String(name) }
+func Normalize(name string) string { return normalize(name, unicode15) }
+
+// The tables of package norm follow the compiler, and digests must not.
+var unicode15 = rangetable.Assigned("15.0.0")
+
+// normalize gives normal form C as of the Unicode version that has only the known
+// characters. Unicode promises never to change the form of those, and any other
+// then stood alone.
+func normalize(name string, known *unicode.RangeTable) string {
+	var done string
+	for {
+		at := strings.IndexFunc(name, func(r rune) bool { return r >= utf8.RuneSelf && !unicode.Is(known, r) })
+		if at < 0 {
+			return done + norm.NFC.String(name)
+		}
+		_, size := utf8.DecodeRuneInString(name[at:])
+		done, name = done+norm.NFC.String(name[:at])+name[at:at+size], name[at+size:]
+	}
+}
 
 // CheckName says why a name cannot be published, if it cannot.
 func CheckName(name string) error {
@@ -33,7 +53,7 @@ func CheckName(name string) error {
 		fault = "is unsafe: it holds a backslash or a NUL"
 	case len(first) == 2 && first[1] == ':':
 		fault = "is unsafe: it starts with a drive letter"
-	case !norm.NFC.IsNormalString(name):
+	case Normalize(name) != name:
 		fault = "is not in Unicode normal form C"
 	default:
 		return nil

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -28,9 +29,21 @@ type Skipped struct {
 	Path, Reason string
 }
 
+// Rules say what is left out, besides links and special files.
+type Rules struct {
+	IncludeDotFiles bool
+	Exclude         []string
+	// Output, if not nil, is a file that is being written from the folder.
+	Output fs.FileInfo
+}
+
 // Scan lists the files of fsys in the byte order of their names, and what it
 // left out.
-func Scan(ctx context.Context, fsys fs.FS, includeDotFiles bool) (files []File, skipped []Skipped, err error) {
+func Scan(ctx context.Context, fsys fs.FS, rules Rules) (files []File, skipped []Skipped, err error) {
+	patterns, err := parsePatterns(rules.Exclude)
+	if err != nil {
+		return nil, nil, err
+	}
 	err = fs.WalkDir(fsys, ".", func(at string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil:
@@ -38,14 +51,14 @@ func Scan(ctx context.Context, fsys fs.FS, includeDotFiles bool) (files []File, 
 		case at == ".":
 			return nil
 		}
-		if reason := skipReason(entry, includeDotFiles); reason != "" {
+		name := Normalize(at)
+		if reason := skipReason(entry, name, rules.IncludeDotFiles, patterns); reason != "" {
 			skipped = append(skipped, Skipped{at, reason})
 			if entry.IsDir() {
 				return fs.SkipDir
 			}
 			return nil
 		}
-		name := Normalize(at)
 		if err := CheckName(name); err != nil {
 			return fmt.Errorf("%w; rename it", err)
 		}
@@ -59,14 +72,18 @@ func Scan(ctx context.Context, fsys fs.FS, includeDotFiles bool) (files []File, 
 		if err != nil {
 			return fmt.Errorf("cannot read %q: %w", at, Cause(err))
 		}
-		files = append(files, File{name, at, info.Size(), info.ModTime()})
+		if os.SameFile(info, rules.Output) {
+			skipped = append(skipped, Skipped{at, "the pack itself"})
+		} else {
+			files = append(files, File{name, at, info.Size(), info.ModTime()})
+		}
 		return ctx.Err()
 	})
 	if err != nil {
 		return nil, nil, err
 	}
 	if len(files) == 0 {
-		return nil, nil, fmt.Errorf("the folder has no files to publish (%d entries were left out)", len(skipped))
+		return nil, nil, nothingToPublish(skipped)
 	}
 	slices.SortFunc(files, func(a, b File) int { return strings.Compare(a.Name, b.Name) })
 	for i, f := range files[1:] {
@@ -77,12 +94,36 @@ func Scan(ctx context.Context, fsys fs.FS, includeDotFiles bool) (files []File, 
 	return files, skipped, nil
 }
 
-func skipReason(entry fs.DirEntry, includeDotFiles bool) string {
+func nothingToPublish(skipped []Skipped) error {
+	var reasons []string
+	for _, s := range skipped {
+		if !slices.ContainsFunc(reasons, func(given string) bool { return strings.HasPrefix(given, s.Reason) }) {
+			reasons = append(reasons, fmt.Sprintf("%s, such as %q", s.Reason, s.Path))
+		}
+	}
+	text := fmt.Sprintf("the folder has no files to publish (%d entries were left out", len(skipped))
+	if len(reasons) > 0 {
+		text += ": " + strings.Join(reasons, "; ")
+	}
+	switch text += ")"; {
+	case slices.ContainsFunc(skipped, func(s Skipped) bool { return s.Path == "..data" }):
+		text += `; it is a Kubernetes volume, so give its subfolder "..data" instead`
+	case slices.ContainsFunc(skipped, func(s Skipped) bool { return s.Reason == symbolicLink }):
+		text += "; links are never followed, so give the folder that they lead to instead"
+	}
+	return errors.New(text)
+}
+
+const symbolicLink = "symbolic link"
+
+func skipReason(entry fs.DirEntry, name string, includeDotFiles bool, patterns []pattern) string {
 	switch {
+	case slices.ContainsFunc(patterns, func(p pattern) bool { return p.matches(name, entry.IsDir()) }):
+		return "excluded"
 	case !includeDotFiles && strings.HasPrefix(entry.Name(), "."):
 		return "dot-file"
 	case entry.Type()&fs.ModeSymlink != 0:
-		return "symbolic link"
+		return symbolicLink
 	case !entry.IsDir() && !entry.Type().IsRegular():
 		return "special file"
 	}

@@ -1,0 +1,93 @@
+package catalog
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/semantic-pir/sempir/internal/atomicfile"
+	"github.com/semantic-pir/sempir/internal/folder"
+)
+
+// WritePack writes the files that [Load] would take to one file at path, for
+// [OpenPack], and returns their manifest and what it left out. The same files
+// give the same bytes. Its memory grows with their number, not their size.
+//
+// The pack takes the place of any file at path only once it is whole and on the
+// disk, so a server that has the old one open is not disturbed.
+func WritePack(ctx context.Context, path string, fsys fs.FS, opts *Options) (*Manifest, []Skipped, error) {
+	cannotWrite := func(err error) error {
+		return withPrefix(fmt.Errorf("cannot write %q: %w", path, folder.Cause(err)))
+	}
+	old, err := os.Stat(path)
+	switch {
+	case err == nil && !old.Mode().IsRegular():
+		err = errors.New("it is not a regular file")
+	case err == nil:
+		var target string
+		if target, err = filepath.EvalSymlinks(path); err == nil {
+			path = target
+		}
+	case errors.Is(err, fs.ErrNotExist) && path != "":
+		err = nil
+	}
+	if err != nil {
+		return nil, nil, cannotWrite(err)
+	}
+	s, err := scan(ctx, fsys, cmp.Or(opts, &Options{}), maxTotalLength, old)
+	if err != nil {
+		return nil, nil, withPrefix(err)
+	}
+	var m *Manifest
+	if err := atomicfile.Anywhere.Replace(path, old, func(f atomicfile.File) (err error) {
+		m, err = s.writePack(f)
+		return err
+	}); err != nil {
+		return nil, nil, cannotWrite(err)
+	}
+	return m, s.skipped, nil
+}
+
+// writePack writes the files first, since the manifest needs their digests. Its
+// size does not, as all digests are equally long.
+func (s *source) writePack(out io.WriterAt) (*Manifest, error) {
+	draft, err := Manifest{files: s.files}.MarshalJSON()
+	if err != nil {
+		return nil, err
+	}
+	start := filesStart(int64(len(draft)))
+	places := layOut(s.files, start)
+	w, buffer := bufio.NewWriterSize(io.NewOffsetWriter(out, start), readChunk), make([]byte, readChunk)
+	for _, i := range places.order {
+		hash := sha256.New()
+		if err := s.read(i, func(size int64) []byte { return buffer[:size] }, func(chunk []byte) error {
+			hash.Write(chunk)
+			_, err := w.Write(chunk)
+			return err
+		}); err != nil {
+			return nil, err
+		}
+		s.files[i].SHA256 = Digest(hash.Sum(nil))
+	}
+	m, err := s.manifest()
+	if err = cmp.Or(err, w.Flush()); err != nil {
+		return nil, err
+	}
+	text, err := m.MarshalJSON()
+	if err != nil {
+		return nil, err
+	}
+	w.Reset(io.NewOffsetWriter(out, 0)) // keeps the first error for Flush
+	binary.Write(w, binary.BigEndian, packHeader{[len(packMagic)]byte([]byte(packMagic)), packVersion, places.end, int64(len(text)), m.digest})
+	w.Write(text)
+	w.Write(make([]byte, start-packHeaderSize-int64(len(text))))
+	return m, w.Flush()
+}

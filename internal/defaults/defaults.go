@@ -1,0 +1,13 @@
+// Package defaults holds the limits that the library applies and that the
+// command shows in its help.
+package defaults
+
+import "time"
+
+const (
+	MaxTotalSize    = 16 << 30
+	MaxManifestSize = 32 << 20
+	MaxInFlight     = 256
+	StallTimeout    = 30 * time.Second
+	Crowd           = 100
+)
