@@ -4,26 +4,49 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
+	"maps"
 	"slices"
-	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/manifestcache"
 )
 
-// An agreement is a manifest that distinct servers have all confirmed. One
-// server alone cannot make it up, and so cannot probe for the wanted file by
-// listing it wrongly.
+// An agreement is a manifest that distinct servers have confirmed: all but the
+// spare ones, and so more than may collude. Those cannot make it up, and so cannot
+// probe for the wanted file by listing it wrongly.
 type agreement struct {
-	manifest *catalog.Manifest
-	scheme   sempir.Scheme
-	outdated atomic.Bool // set once a server has disowned it
+	*offer
+	infos    infos  // of the servers that confirmed it
+	absent   faults // the others, which get no query
+	outdated atomic.Bool
 }
 
-// agreement returns the current agreement, after reaching a new one if need be.
+const maxCacheSize = 128 << 20
+
+// agreement returns the current agreement. It reaches a new one if a server has
+// disowned that, or if one that is absent from it is due another chance.
 func (c *Client) agreement(ctx context.Context) (*agreement, error) {
+	return c.agreeUnless(ctx, false, func(a *agreement) bool {
+		resting := c.bench.resting()
+		for server := range a.absent {
+			if !slices.Contains(resting, server) {
+				return false
+			}
+		}
+		return true
+	})
+}
+
+// replace returns another agreement than one that has failed, for which it waits
+// for every server.
+func (c *Client) replace(ctx context.Context, failed *agreement) (*agreement, error) {
+	return c.agreeUnless(ctx, true, func(a *agreement) bool { return a != failed && len(a.absent) == 0 })
+}
+
+func (c *Client) agreeUnless(ctx context.Context, thorough bool, stillGood func(*agreement) bool) (*agreement, error) {
 	select {
 	case c.refreshing <- struct{}{}:
 		defer func() { <-c.refreshing }()
@@ -31,61 +54,96 @@ func (c *Client) agreement(ctx context.Context) (*agreement, error) {
 		return nil, ctx.Err()
 	}
 	old := c.current.Load()
-	if old != nil && !old.outdated.Load() {
+	if old != nil && !old.outdated.Load() && stillGood(old) {
 		return old, nil
 	}
-	digest, err := c.confirmServers(ctx)
-	if err != nil {
+	announced, failed := c.askInfos(ctx, thorough)
+	digest, found := announced.newest(c.quorum(), c.options.Pin)
+	if !found || ctx.Err() != nil {
+		return nil, errors.Join(append(failed.list(), c.explain(ctx, announced, len(failed)))...)
+	}
+	a := &agreement{infos: announced, absent: failed}
+	for server, i := range announced {
+		if !i.holds(digest) {
+			a.exclude(server, c.servers[server].blame(fmt.Errorf("%w: it holds %v, and the others %v", ErrCatalogMismatch, i.Manifest, digest)))
+		}
+	}
+	if old != nil && old.manifest.Digest() == digest {
+		a.offer = old.offer
+	} else if manifest, err := c.getManifest(ctx, a, digest); err != nil {
+		return nil, err
+	} else if a.offer, err = newOffer(manifest, len(c.servers), &c.options); err != nil {
 		return nil, err
 	}
-	a := new(agreement)
-	if old != nil && old.manifest.Digest() == digest {
-		a.manifest, a.scheme = old.manifest, old.scheme
-	} else if a.manifest, a.scheme, err = c.download(ctx, digest); err != nil {
-		return nil, err
+	for _, unwanted := range []faults{a.absent, c.twins(a.infos)} {
+		for _, server := range slices.Sorted(maps.Keys(unwanted)) {
+			c.bench.add(server, unwanted[server])
+		}
 	}
 	c.current.Store(a)
 	return a, nil
 }
 
-// confirmServers returns the digest that all servers announce.
-func (c *Client) confirmServers(ctx context.Context) (catalog.Digest, error) {
-	infos, errs := askAll(c.servers, func(_ int, server *remote) (info, error) { return server.info(ctx) })
-	if err := errors.Join(errs...); err != nil {
-		return catalog.Digest{}, err
-	}
-	var holdings []string
-	for i, this := range infos {
-		url := c.servers[i].url.Redacted()
-		if j := slices.IndexFunc(infos[:i], func(other info) bool { return other.Operator == this.Operator }); j >= 0 {
-			return catalog.Digest{}, fmt.Errorf("%w: %s and %s both announce the operator %q",
-				ErrSameServer, c.servers[j].url.Redacted(), url, this.Operator)
-		}
-		holdings = append(holdings, fmt.Sprintf("%s holds %v", url, this.Manifest))
-	}
-	digest := infos[0].Manifest
-	switch pin := c.options.Pin; {
-	case slices.ContainsFunc(infos, func(other info) bool { return other.Manifest != digest }):
-		return catalog.Digest{}, fmt.Errorf("%w: %s", ErrCatalogMismatch, strings.Join(holdings, ", "))
-	case pin != catalog.Digest{} && pin != digest:
-		return catalog.Digest{}, fmt.Errorf("%w: the servers hold %v, not the pinned %v", ErrCatalogMismatch, digest, pin)
-	}
-	return digest, nil
+func (a *agreement) exclude(server int, fault *ServerError) {
+	delete(a.infos, server)
+	a.absent[server] = fault
 }
 
-func (c *Client) download(ctx context.Context, digest catalog.Digest) (*catalog.Manifest, sempir.Scheme, error) {
-	manifest, err := c.servers[0].manifest(ctx, digest, c.options.MaxManifestSize)
-	if err != nil {
-		return nil, nil, err
+func (c *Client) quorum() int { return len(c.servers) - c.options.Spare }
+
+// askInfos asks each server what it holds. Unless it is thorough, it asks resting
+// servers only if it must, and waits only briefly for those that it can spare.
+func (c *Client) askInfos(ctx context.Context, thorough bool) (infos, faults) {
+	announced := infos{}
+	enough := func(more map[int]info) bool {
+		maps.Copy(announced, more)
+		_, found := announced.newest(c.quorum(), c.options.Pin)
+		return found
 	}
-	// The second limit leaves room for the answers in a slice and in the address space.
-	lengths, limit := manifest.Lengths(), min(c.options.MaxFileSize, math.MaxInt/4, 1<<40)
-	if longest := slices.Max(lengths); longest > limit {
-		return nil, nil, fmt.Errorf("%w: the manifest lists a file of %d bytes, and the limit is %d", sempir.ErrLimit, longest, limit)
+	resting, patience := c.bench.resting(), min(c.options.StallTimeout, time.Second)
+	if thorough {
+		resting, patience = nil, c.options.StallTimeout
 	}
-	scheme, err := c.options.NewScheme(len(c.servers), lengths)
-	if err == nil && scheme == nil {
-		err = fmt.Errorf("%w: NewScheme returned nil", sempir.ErrInvalid)
+	ask := func(ctx context.Context, server int) (info, error) { return c.servers[server].info(ctx) }
+	more, failed := askAll(ctx, c, allBut(len(c.servers), resting), patience, ask, enough)
+	if enough(more) {
+		for _, server := range resting {
+			failed[server] = c.servers[server].blame(errors.New("it has failed lately, and was not asked"))
+		}
+		return announced, failed
 	}
-	return manifest, scheme, err
+	more, alsoFailed := askAll(ctx, c, resting, patience, ask, enough)
+	maps.Copy(announced, more)
+	maps.Copy(failed, alsoFailed)
+	return announced, failed
+}
+
+// getManifest tries the cache, and then each server that confirmed the digest. It
+// excludes from the agreement any that sends something else.
+func (c *Client) getManifest(ctx context.Context, a *agreement, digest catalog.Digest) (*catalog.Manifest, error) {
+	cache := manifestcache.Cache{Folder: c.options.CacheDir, MaxSize: maxCacheSize}
+	if manifest := cache.Get(digest, c.options.MaxManifestSize); manifest != nil {
+		return manifest, nil
+	}
+	failed, sources := maps.Clone(a.absent), slices.Sorted(maps.Keys(a.infos))
+	for i, server := range sources {
+		limited, cancel := ctx, func() {}
+		if c.options.Spare > 0 && i < len(sources)-1 {
+			limited, cancel = context.WithTimeoutCause(ctx, 4*min(c.options.StallTimeout, time.Hour), errLagging)
+		}
+		manifest, err := c.servers[server].manifest(limited, digest, c.options.MaxManifestSize)
+		cancel()
+		if err == nil {
+			cache.Put(manifest)
+			return manifest, nil
+		}
+		failed[server] = c.servers[server].blame(err)
+		if errors.Is(err, ErrCatalogMismatch) || errors.Is(err, catalog.ErrMalformedManifest) || errors.Is(err, sempir.ErrLimit) {
+			a.exclude(server, failed[server])
+		}
+		if a.infos.operatorsHolding(digest) < c.quorum() || ctx.Err() != nil {
+			break
+		}
+	}
+	return nil, errors.Join(failed.list()...)
 }

@@ -1,113 +1,106 @@
 package pirhttp
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"net/http"
 	"strconv"
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/buffers"
 )
 
-// maxBatchedAnswer is the longest answer that is held whole instead of streamed.
-const maxBatchedAnswer = 1 << 20
+// partSize is how much of an answer is computed before it is sent. Parts start at
+// its multiples, so that those of different answers can share a pass.
+const partSize = 1 << 20
 
-func (h *Handler) serveAnswer(l *link, r *http.Request, e *edition) {
+func (h *Handler) serveAnswer(l *link, r *http.Request) {
 	if !h.admission.enter(l) {
 		l.response.Header().Set("Retry-After", "1")
 		l.refuse(http.StatusServiceUnavailable, "too many queries are in flight")
 		return
 	}
 	defer h.admission.leave(l)
-	q, ok := readQuery(l, r, e)
+	e, q, ok := readQuery(l, r, h.editions.Load())
 	if !ok {
 		return
 	}
-	size, err := e.db.AnswerSize(q)
+	prepared, err := e.catalog.Database().Prepare(q)
 	if err != nil {
 		l.refuse(http.StatusBadRequest, err.Error())
 		return
 	}
-	l.response.Header().Set("Content-Type", binaryType)
-	l.response.Header().Set("Content-Length", strconv.FormatInt(size, 10))
-	// Only the client's leaving can fail these. An answer shorter than its
-	// Content-Length tells a client that is still there.
-	if size > maxBatchedAnswer {
-		h.stream(r.Context(), l, e.db, q)
-	} else if answer, err := e.batcher.answer(r.Context(), e.db, q); err == nil {
-		l.Write(answer)
+	offset, err := strconv.ParseInt(cmp.Or(r.Header.Get(offsetHeader), "0"), 10, 64)
+	if err != nil || offset < 0 || offset > prepared.Size() {
+		l.refuse(http.StatusBadRequest, fmt.Sprintf("header %s is not a number from 0 to %d", offsetHeader, prepared.Size()))
+		return
 	}
+	h.stream(r.Context(), l, e, prepared, offset)
 }
 
-// readQuery returns the query of a request, or refuses the request.
-func readQuery(l *link, r *http.Request, e *edition) (q sempir.Query, ok bool) {
-	fits := r.ContentLength >= 0 && r.ContentLength <= int64(e.maxQuerySize)
+// readQuery returns the query of a request and its edition, or refuses the request.
+func readQuery(l *link, r *http.Request, held *editions) (e *edition, q sempir.Query, ok bool) {
+	var digest catalog.Digest
+	errDigest := digest.UnmarshalText([]byte(r.Header.Get(manifestHeader)))
+	e = held.find(digest)
+	limit := cmp.Or(e, held.current).maxQuerySize
+	fits := r.ContentLength >= 0 && r.ContentLength <= int64(limit)
 	// Read it before any refusal, or a client that is still sending may see the
 	// connection close instead of the reason.
 	if fits {
 		q = make(sempir.Query, r.ContentLength)
 		if err := l.readFull(r.Body, q); err != nil {
 			l.refuse(http.StatusRequestTimeout, "the query did not arrive")
-			return nil, false
+			return nil, nil, false
 		}
 	}
-	var digest catalog.Digest
-	switch err := digest.UnmarshalText([]byte(r.Header.Get(manifestHeader))); {
-	case err != nil:
-		l.refuse(http.StatusBadRequest, fmt.Sprintf("header %s: %v", manifestHeader, err))
-	case digest != e.digest:
-		l.refuse(http.StatusConflict, fmt.Sprintf("the catalogue is now %v", e.digest))
+	switch {
+	case errDigest != nil:
+		l.refuse(http.StatusBadRequest, fmt.Sprintf("header %s: %v", manifestHeader, errDigest))
+	case e == nil:
+		l.refuse(http.StatusConflict, fmt.Sprintf("the catalogue is now %v", held.current.digest()))
 	case r.ContentLength < 0:
 		l.refuse(http.StatusLengthRequired, "a query needs a Content-Length")
 	case !fits:
-		l.refuse(http.StatusRequestEntityTooLarge, fmt.Sprintf("the query has %d bytes, and the limit is %d", r.ContentLength, e.maxQuerySize))
+		l.refuse(http.StatusRequestEntityTooLarge, fmt.Sprintf("the query has %d bytes, and the limit is %d", r.ContentLength, limit))
 	default:
-		return q, true
+		if e != held.current {
+			l.response.Header().Set(currentHeader, held.current.digest().String())
+		}
+		return e, q, true
 	}
-	return nil, false
+	return nil, nil, false
 }
 
-func (h *Handler) stream(ctx context.Context, w io.Writer, db *sempir.Database, q sempir.Query) {
-	y := &yieldingWriter{ctx: ctx, cores: h.cores, w: w}
-	defer y.yield()
-	if y.take() == nil {
-		db.WriteAnswer(ctx, y, q)
+// stream sends an answer from an offset on. It waits for its reader outside any
+// batch, so a slow one holds no other back.
+func (h *Handler) stream(ctx context.Context, l *link, e *edition, q *sempir.Prepared, offset int64) {
+	buffer := buffers.Get(int(min(q.Size()-offset, partSize)))
+	defer buffers.Put(buffer)
+	way := lane{edition: e}
+	way.class.least, way.class.most = q.Class()
+	for at := offset; at == offset || at < q.Size(); {
+		part := sempir.Part{Query: q, Offset: at, Bytes: (*buffer)[:min(q.Size()-at, partSize-at%partSize)]}
+		err := h.batcher.fill(ctx, way, part)
+		// Once it has begun, an answer shorter than its Content-Length tells the client.
+		if err = cmp.Or(e.catalog.Check(), err); err != nil {
+			if at == offset {
+				l.refuse(http.StatusServiceUnavailable, err.Error())
+			}
+			return
+		}
+		if header := l.response.Header(); at == offset {
+			header.Set("Content-Type", binaryType)
+			header.Set("Content-Length", strconv.FormatInt(q.Size()-offset, 10))
+			if offset > 0 {
+				header.Set(offsetHeader, strconv.FormatInt(offset, 10))
+			}
+		}
+		if _, err := l.Write(part.Bytes); err != nil {
+			return
+		}
+		at += partSize - at%partSize
 	}
-}
-
-// A yieldingWriter holds a core only between writes, so that an answer that
-// waits for a slow reader keeps no other from being computed.
-type yieldingWriter struct {
-	ctx     context.Context
-	cores   chan struct{}
-	w       io.Writer
-	holding bool
-}
-
-func (y *yieldingWriter) take() error {
-	select {
-	case y.cores <- struct{}{}:
-		y.holding = true
-		return nil
-	case <-y.ctx.Done():
-		return y.ctx.Err()
-	}
-}
-
-func (y *yieldingWriter) yield() {
-	if y.holding {
-		<-y.cores
-		y.holding = false
-	}
-}
-
-func (y *yieldingWriter) Write(p []byte) (int, error) {
-	y.yield()
-	n, err := y.w.Write(p)
-	if err != nil {
-		return n, err
-	}
-	return n, y.take()
 }

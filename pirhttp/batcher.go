@@ -9,75 +9,105 @@ import (
 	"github.com/semantic-pir/sempir"
 )
 
-// maxBatch bounds how long a batch keeps later queries waiting.
-const maxBatch = 64
+const (
+	// maxBatch bounds how long a batch keeps later queries waiting.
+	maxBatch = 64
+	// maxPasses bounds the working memory, however many classes clients make up.
+	maxPasses = 16
+)
 
-// A batcher answers together the queries that arrive while it is busy. It has no
-// timer: a query that finds it idle starts at once.
+// A lane is the queries that read the same files. Lanes run side by side, so a
+// class of small files does not wait for one of large files.
+type lane struct {
+	edition *edition
+	class   class
+}
+
+// A batcher computes together the parts that arrive while their lane is busy. It
+// has no timer: a part that finds its lane idle starts at once.
 type batcher struct {
+	compute func(context.Context, []sempir.Part) error
+	passes  chan struct{} // a token for each batch that is being computed
+
 	mu      sync.Mutex
-	waiting []*pending
-	running bool
+	running map[lane][]*pending // and what waits in each
+	observe func(queries int)
 }
 
 type pending struct {
-	ctx    context.Context
-	query  sempir.Query
-	done   chan struct{}
-	answer []byte
-	err    error
+	ctx  context.Context
+	part sempir.Part
+	done chan error
 }
 
-// A batchAnswerer is a database.
-type batchAnswerer interface {
-	AnswerBatch(context.Context, []sempir.Query) ([][]byte, error)
+func newBatcher(compute func(context.Context, []sempir.Part) error) *batcher {
+	return &batcher{compute: compute, passes: make(chan struct{}, maxPasses), running: map[lane][]*pending{}}
 }
 
-// answer takes a query that db has accepted. db is the same in every call.
-func (b *batcher) answer(ctx context.Context, db batchAnswerer, q sempir.Query) ([]byte, error) {
-	p := &pending{ctx: ctx, query: q, done: make(chan struct{})}
+// fill computes a part. Once it has returned, nothing writes to the part's bytes.
+func (b *batcher) fill(ctx context.Context, way lane, part sempir.Part) error {
+	p := &pending{ctx, part, make(chan error, 1)}
 	b.mu.Lock()
-	b.waiting = append(b.waiting, p)
-	if !b.running {
-		b.running = true
-		go b.run(db)
-	}
+	waiting, running := b.running[way]
+	b.running[way] = append(waiting, p)
 	b.mu.Unlock()
-
-	select {
-	case <-p.done:
-		return p.answer, p.err
-	case <-ctx.Done():
-		b.mu.Lock()
-		defer b.mu.Unlock()
-		b.waiting = slices.DeleteFunc(b.waiting, func(other *pending) bool { return other == p })
-		return nil, ctx.Err()
+	if !running {
+		go b.run(way)
 	}
+	defer context.AfterFunc(ctx, func() { b.withdraw(way, p) })()
+	return <-p.done
 }
 
-func (b *batcher) run(db batchAnswerer) {
-	for batch := b.take(); len(batch) > 0; batch = b.take() {
-		answerTogether(db, batch)
-	}
-}
-
-func (b *batcher) take() []*pending {
+// withdraw ends the wait for a part, unless a batch has taken it.
+func (b *batcher) withdraw(way lane, p *pending) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	batch := slices.Clone(b.waiting[:min(len(b.waiting), maxBatch)])
-	b.waiting = slices.Delete(b.waiting, 0, len(batch))
-	b.running = len(batch) > 0
-	return batch
+	if i := slices.Index(b.running[way], p); i >= 0 {
+		b.running[way] = slices.Delete(b.running[way], i, i+1)
+		p.done <- p.ctx.Err()
+	}
 }
 
-// answerTogether gives up once every client of the batch has left.
-func answerTogether(db batchAnswerer, batch []*pending) {
+func (b *batcher) run(way lane) {
+	for more := true; more; {
+		b.passes <- struct{}{}
+		batch, observe := b.take(way)
+		if more = len(batch) > 0; more {
+			if observe != nil {
+				observe(len(batch))
+			}
+			b.computeTogether(batch)
+		}
+		<-b.passes
+	}
+}
+
+// take returns the part that has waited longest, and those that can share its
+// pass. If there is none, it closes the lane.
+func (b *batcher) take(way lane) (batch []*pending, observe func(int)) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.running[way] = slices.DeleteFunc(b.running[way], func(p *pending) bool {
+		joins := len(batch) == 0 || len(batch) < maxBatch && p.part.Offset == batch[0].part.Offset
+		if joins {
+			batch = append(batch, p)
+		}
+		return joins
+	})
+	if len(batch) == 0 {
+		delete(b.running, way)
+	}
+	return batch, b.observe
+}
+
+// computeTogether gives up once every client of the batch has left.
+func (b *batcher) computeTogether(batch []*pending) {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	var left atomic.Int64
-	queries := make([]sempir.Query, len(batch))
+	parts := make([]sempir.Part, len(batch))
 	for i, p := range batch {
-		queries[i] = p.query
+		parts[i] = p.part
 		stop := context.AfterFunc(p.ctx, func() {
 			if left.Add(1) == int64(len(batch)) {
 				cancel()
@@ -85,11 +115,8 @@ func answerTogether(db batchAnswerer, batch []*pending) {
 		})
 		defer stop()
 	}
-	answers, err := db.AnswerBatch(ctx, queries)
-	for i, p := range batch {
-		if p.err = err; err == nil {
-			p.answer = answers[i]
-		}
-		close(p.done)
+	err := b.compute(ctx, parts)
+	for _, p := range batch {
+		p.done <- err
 	}
 }

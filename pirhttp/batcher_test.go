@@ -2,6 +2,7 @@ package pirhttp
 
 import (
 	"context"
+	"sync"
 	"testing"
 	"testing/synctest"
 
@@ -11,37 +12,38 @@ import (
 	"github.com/semantic-pir/sempir"
 )
 
-// An echo answers each query with itself, once it is released.
+// An echo copies the first byte of each part to the second, once it is released.
 type echo struct {
 	release   chan struct{}
 	batches   []int
 	cancelled int
 }
 
-func (e *echo) AnswerBatch(ctx context.Context, qs []sempir.Query) (answers [][]byte, err error) {
-	e.batches = append(e.batches, len(qs))
+func (e *echo) compute(ctx context.Context, parts []sempir.Part) error {
+	e.batches = append(e.batches, len(parts))
 	select {
 	case <-e.release:
 	case <-ctx.Done():
 		e.cancelled++
-		return nil, ctx.Err()
+		return ctx.Err()
 	}
-	for _, q := range qs {
-		answers = append(answers, q)
+	for _, part := range parts {
+		part.Bytes[1] = part.Bytes[0]
 	}
-	return answers, nil
+	return nil
 }
 
 func TestBatcher(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var b batcher
 		db := &echo{release: make(chan struct{})}
+		b := newBatcher(db.compute)
 		ask := func(id byte) (leave func()) {
 			ctx, cancel := context.WithCancel(t.Context())
 			go func() {
-				if answer, err := b.answer(ctx, db, sempir.Query{id}); ctx.Err() == nil {
+				answer := []byte{id, 0}
+				if err := b.fill(ctx, lane{}, sempir.Part{Bytes: answer}); ctx.Err() == nil {
 					assert.NoError(t, err)
-					assert.Equal(t, []byte{id}, answer)
+					assert.Equal(t, []byte{id, id}, answer)
 				}
 			}()
 			synctest.Wait()
@@ -61,6 +63,37 @@ func TestBatcher(t *testing.T) {
 
 		ask(6)()
 		require.Equal(t, 1, db.cancelled, "a batch that everyone has left stops")
-		require.False(t, b.running)
+		require.Empty(t, b.running)
+	})
+}
+
+func TestPartsShareAPassOnlyWithTheirClassAndOffset(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		db := &echo{release: make(chan struct{})}
+		var mu sync.Mutex
+		b := newBatcher(func(ctx context.Context, parts []sempir.Part) error {
+			mu.Lock()
+			db.batches = append(db.batches, len(parts))
+			mu.Unlock()
+			<-db.release
+			return nil
+		})
+		ask := func(most, offset int64) {
+			go b.fill(t.Context(), lane{class: class{0, most}}, sempir.Part{Offset: offset})
+			synctest.Wait()
+		}
+		for _, offset := range []int64{0, partSize, 0, partSize, partSize, 0} {
+			ask(1, offset)
+		}
+		for range 2 {
+			db.release <- struct{}{}
+			synctest.Wait()
+		}
+		require.Equal(t, []int{1, 3, 2}, db.batches)
+		for most := range int64(100) {
+			ask(2+most, 0)
+		}
+		require.Len(t, db.batches, 2+maxPasses, "other classes do not wait, up to a bound")
+		close(db.release)
 	})
 }

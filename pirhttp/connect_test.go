@@ -2,11 +2,15 @@ package pirhttp_test
 
 import (
 	"compress/gzip"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -36,6 +40,9 @@ func TestURLsAreCheckedBeforeAnyRequest(t *testing.T) {
 		"https://a.test/x https://u:hush@A.test.:0443/": pirhttp.ErrSameServer,
 		"http://127.0.0.1 http://[::ffff:127.0.0.1]":    pirhttp.ErrSameServer,
 		"https://a.test http://b.test":                  pirhttp.ErrInsecure,
+		"https://a.test http://192.0.2.1":               pirhttp.ErrInsecure,
+		"https://a.test http://10.0.0.1":                pirhttp.ErrInsecure,
+		"https://a.test http://[2001:db8::1]":           pirhttp.ErrInsecure,
 		"https://a.test http://localhost.b.test":        pirhttp.ErrInsecure,
 	} {
 		_, err := pirhttp.Connect(t.Context(), strings.Fields(list), &pirhttp.ClientOptions{HTTPClient: offline})
@@ -110,6 +117,14 @@ func TestManifestLimits(t *testing.T) {
 	})
 	refused(&pirhttp.ClientOptions{MaxManifestSize: 100_000}, "more than 100000 bytes")
 
+	servers[0].on("manifest", func(w http.ResponseWriter, r *http.Request, honest http.Handler) {
+		for range 10_000 { // streams that inflate to nothing
+			gzip.NewWriter(w).Close()
+		}
+		rewrite(func(w http.ResponseWriter, body []byte) { w.Write(body) })(w, r, honest)
+	})
+	refused(&pirhttp.ClientOptions{MaxManifestSize: 100_000}, "more than 100000 bytes")
+
 	petabyte := fmt.Sprintf(`{"version":1,"files":[`+entry+`]}`, 0, int64(1)<<50)
 	digest := must(catalog.ReadManifest(strings.NewReader(petabyte))).Digest()
 	for i, s := range servers {
@@ -122,7 +137,10 @@ func TestManifestLimits(t *testing.T) {
 
 func TestSomethingElseAtTheURL(t *testing.T) {
 	servers := newServers(t, newShelf(t, 1, smallFiles), 2)
-	for body, cause := range map[string]string{"<html>": "not that of a sempir server", "{}": "operator ID"} {
+	for body, cause := range map[string]string{
+		"<html>": "not that of a sempir server", "{}": "operator ID",
+		strings.Repeat(" ", 4096) + `{"operator":"long"}`: "not that of a sempir server",
+	} {
 		servers[1].on("info", func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { io.WriteString(w, body) })
 		_, err := pirhttp.Connect(t.Context(), urls(servers), nil)
 		requireBlames(t, err, servers[1], cause)
@@ -149,7 +167,12 @@ func TestNilAndZeroValues(t *testing.T) {
 	for _, client := range []*pirhttp.Client{nil, {}} {
 		_, err := client.Fetch(t.Context(), "a")
 		require.ErrorIs(t, err, sempir.ErrInvalid)
+		_, err = client.Class("a")
+		require.ErrorIs(t, err, sempir.ErrInvalid)
+		require.ErrorIs(t, client.FetchTo(t.Context(), io.Discard, "a"), sempir.ErrInvalid)
+		require.ErrorIs(t, client.FetchAll(t.Context(), nil, nil), sempir.ErrInvalid)
 	}
+	require.ErrorIs(t, new(pirhttp.Handler).AllowOrigins("*"), sempir.ErrInvalid)
 	_, err := pirhttp.NewHandler(nil, nil)
 	require.ErrorIs(t, err, sempir.ErrInvalid)
 	_, err = pirhttp.NewHandler(newShelf(t, 1, smallFiles).catalog, &pirhttp.HandlerOptions{Operator: "a\nb"})
@@ -165,4 +188,69 @@ func TestABadURLDoesNotShowItsPassword(t *testing.T) {
 		require.ErrorIs(t, err, sempir.ErrInvalid)
 		require.NotContains(t, err.Error(), "hunter2")
 	}
+}
+
+func TestTheManifestComesFromAnyServerThatConfirmedIt(t *testing.T) {
+	s := newShelf(t, 1, smallFiles)
+	servers := newServers(t, s, 3)
+	servers[0].on("manifest", status(500))
+	servers[1].on("manifest", hangUpHalfway)
+	requireFetches(t, connect(t, servers, nil), s, "short")
+
+	servers[2].on("manifest", die)
+	_, err := pirhttp.Connect(t.Context(), urls(servers), nil)
+	for _, server := range servers {
+		require.ErrorContains(t, err, server.URL)
+	}
+}
+
+func TestBadOptionsAreRefusedBeforeAnyRequest(t *testing.T) {
+	servers := newServers(t, newShelf(t, 1, smallFiles), 3)
+	striped := func(n int, l []int64) (sempir.Scheme, error) { return sempir.NewStriped(n, l) }
+	for cause, opts := range map[string]pirhttp.ClientOptions{
+		"at least 4 servers; with 3, collusion and spare may add up to 2": {Collusion: 2, Spare: 1},
+		"collusion 1 with 2 spare":                                        {Spare: 2},
+		"collusion 3 with 0 spare":                                        {Collusion: 3},
+		"at least":                                                        {Collusion: math.MaxInt, Spare: math.MaxInt},
+		"spare -1":                                                        {Spare: -1},
+		"crowd -1":                                                        {Crowd: -1},
+		"not both":                                                        {Classes: 2, Cuts: []int64{1}},
+		"must ascend":                                                     {Cuts: []int64{2, 1}},
+		"Threshold, and no other":                                         {Collusion: 2, NewScheme: striped},
+		"not among the https server":                                      {RootCAs: map[string]*x509.CertPool{servers[0].URL: x509.NewCertPool()}},
+	} {
+		_, err := pirhttp.Connect(t.Context(), urls(servers), &opts)
+		require.ErrorIs(t, err, sempir.ErrInvalid, cause)
+		require.ErrorContains(t, err, cause)
+	}
+	require.Empty(t, view(servers))
+}
+
+func TestTheCacheSparesTheManifest(t *testing.T) {
+	s := newShelf(t, 1, smallFiles)
+	servers, opts := newServers(t, s, 2), &pirhttp.ClientOptions{CacheDir: filepath.Join(t.TempDir(), "new")}
+	requireRoutes := func(want string) *pirhttp.Client {
+		servers[0].seen()
+		client := must(pirhttp.Connect(t.Context(), urls(servers), opts))
+		require.Equal(t, want, servers[0].routesSeen())
+		require.Equal(t, s.catalog.Manifest(), client.Manifest())
+		return client
+	}
+	requireRoutes("info manifest")
+	kept := must(filepath.Glob(filepath.Join(opts.CacheDir, "*")))
+	require.Len(t, kept, 1)
+	before := must(os.Stat(kept[0]))
+	requireFetches(t, requireRoutes("info"), s, "short")
+	require.Len(t, must(os.ReadDir(opts.CacheDir)), 1)
+	require.Equal(t, before.ModTime(), must(os.Stat(kept[0])).ModTime())
+
+	for _, damaged := range [][]byte{nil, []byte("{"), must(newShelf(t, 2, smallFiles).catalog.Manifest().MarshalJSON())} {
+		require.NoError(t, os.WriteFile(kept[0], damaged, 0o600))
+		requireRoutes("info manifest")
+		requireRoutes("info")
+	}
+	_, err := pirhttp.Connect(t.Context(), urls(servers), &pirhttp.ClientOptions{CacheDir: opts.CacheDir, MaxManifestSize: 100})
+	require.ErrorIs(t, err, sempir.ErrLimit)
+	opts.CacheDir = kept[0] // not a folder
+	requireRoutes("info manifest")
 }

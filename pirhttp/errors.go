@@ -11,14 +11,19 @@ var (
 	// ErrSameServer reports two URLs that lead to one server or one operator, who
 	// would learn which file is wanted.
 	ErrSameServer = errors.New("pirhttp: the servers are not independent")
-	// ErrInsecure reports a URL that is neither HTTPS nor on loopback.
+	// ErrInsecure reports a URL that is neither HTTPS nor on loopback, or plain
+	// HTTP to several servers through a proxy.
 	ErrInsecure = errors.New("pirhttp: plain HTTP")
 	// ErrCatalogMismatch reports servers that hold different catalogues, or not
 	// the one expected. It passes by itself while operators roll a change out.
 	ErrCatalogMismatch = errors.New("pirhttp: catalogue mismatch")
+	// ErrClassChanged reports that the catalogue changed during a fetch, and that
+	// the file is now outside the size class that the servers had been shown. To
+	// fetch it again at once shows them both classes, which may single it out.
+	ErrClassChanged = errors.New("pirhttp: the file has moved to another size class")
 )
 
-// A ServerError is a failure that one server is known to be the cause of.
+// A ServerError is a failure that one server is the cause of.
 type ServerError struct {
 	URL string // as given to [Connect], without any password
 	Err error

@@ -27,11 +27,12 @@ func TestEveryFileComesBack(t *testing.T) {
 			func(n int, l []int64) (sempir.Scheme, error) { return sempir.NewScheme1(n, l) },
 			func(n int, l []int64) (sempir.Scheme, error) { return sempir.NewScheme2(n, l) },
 		} {
-			var missing int64
+			missing := int64(-1)
 			client := connect(t, servers, &pirhttp.ClientOptions{NewScheme: newScheme, Progress: func(done, total int64) { missing = total - done }})
 			for name := range smallFiles {
 				requireFetches(t, client, s, name)
 				require.Zero(t, missing)
+				missing = -1
 			}
 		}
 	}
@@ -41,22 +42,26 @@ func TestEveryFileComesBack(t *testing.T) {
 // name, one that does not exist among them.
 func TestWhatAServerSeesDoesNotDependOnTheFile(t *testing.T) {
 	old, next := newShelf(t, 1, smallFiles), newShelf(t, 2, map[string]int{"long": 900, "new": 20})
-	status := func(code int) misbehaviour {
-		return func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
-			w.Header().Set("Retry-After", "0")
-			w.WriteHeader(code)
-		}
-	}
 	for name, c := range map[string]struct {
 		upset  func([]*server)
 		routes [2]string
 	}{
 		"honest":     {func([]*server) {}, [2]string{"answer", "answer"}},
 		"damage":     {func(s []*server) { s[0].on("answer", damage) }, [2]string{"answer", "answer"}},
-		"hang-up":    {func(s []*server) { s[0].on("answer", hangUpHalfway) }, [2]string{"answer", "answer"}},
+		"hang-up":    {func(s []*server) { s[0].on("answer", hangUpHalfway) }, [2]string{"answer answer answer answer answer answer", "answer"}},
 		"failure":    {func(s []*server) { s[0].on("answer", status(500)) }, [2]string{"answer", "answer"}},
 		"busy":       {func(s []*server) { s[0].on("answer", status(503)) }, [2]string{"answer answer answer answer", "answer"}},
 		"ever stale": {func(s []*server) { s[0].on("answer", status(409)) }, [2]string{"answer info answer", "answer info answer"}},
+		"stale and broken": {func(s []*server) {
+			s[0].on("answer", status(409))
+			s[1].on("answer", status(500))
+		}, [2]string{"answer", "answer"}},
+		"busy for long": {func(s []*server) {
+			s[0].on("answer", func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+				w.Header().Set("Retry-After", "6")
+				w.WriteHeader(http.StatusServiceUnavailable)
+			})
+		}, [2]string{"answer", "answer"}},
 		"reload": {func(s []*server) {
 			require.NoError(t, s[0].handler.SetCatalog(next.catalog))
 			require.NoError(t, s[1].handler.SetCatalog(next.catalog))

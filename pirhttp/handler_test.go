@@ -6,7 +6,11 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"os"
+	"path/filepath"
 	"runtime"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -128,4 +132,101 @@ func TestAnswersInFlightFinishOnTheOldCatalogue(t *testing.T) {
 	require.NoError(t, srv.handler.SetCatalog(newShelf(t, 2, smallFiles).catalog))
 	want := must(old.catalog.Database().AnswerBatch(t.Context(), []sempir.Query{q}))[0]
 	require.True(t, string(want) == readAll(response))
+}
+
+// ask makes a request with headers given as names and values in turn.
+func (s *server) ask(t *testing.T, method, route string, body []byte, header ...string) *http.Response {
+	request := must(http.NewRequestWithContext(t.Context(), method, s.URL+route, bytes.NewReader(body)))
+	for pair := range slices.Chunk(header, 2) {
+		request.Header.Set(pair[0], pair[1])
+	}
+	response := must(http.DefaultClient.Do(request))
+	t.Cleanup(func() { response.Body.Close() })
+	return response
+}
+
+func TestTheManifestIsCompressedOnlyIfThatIsAccepted(t *testing.T) {
+	srv := newServer(t, newShelf(t, 1, smallFiles), nil)
+	for accepted, want := range map[string]string{
+		"gzip": "gzip", "br, GZip ; q=0.5": "gzip", "*": "gzip", "*;q=0, gzip": "gzip",
+		"gzip;q=0": "", "gzip; Q=0.000": "", "*, gzip;q=0": "", "*;q=0": "", "notgzip": "", "identity": "",
+	} {
+		require.Equal(t, want, srv.ask(t, "GET", "/v1/manifest", nil, "Accept-Encoding", accepted).Header.Get("Content-Encoding"), accepted)
+	}
+}
+
+func TestAnAnswerFromAnyOffset(t *testing.T) {
+	s := newShelf(t, 1, map[string]int{"a": 5 << 19, "b": 1<<20 + 7, "c": 3})
+	srv, q := newServer(t, s, nil), s.query()
+	whole := must(s.catalog.Database().AnswerBatch(t.Context(), []sempir.Query{q}))[0]
+	from := func(offset string) *http.Response {
+		return srv.ask(t, "POST", "/v1/answer", q, "Sempir-Manifest", s.catalog.Manifest().Digest().String(), "Sempir-Offset", offset)
+	}
+	for _, offset := range []int{0, 1, 1<<20 - 1, 1 << 20, len(whole) - 1, len(whole)} {
+		require.True(t, string(whole[offset:]) == readAll(from(strconv.Itoa(offset))), offset)
+	}
+	for _, offset := range []string{"-1", "x", strconv.Itoa(len(whole) + 1)} {
+		require.Equal(t, http.StatusBadRequest, from(offset).StatusCode)
+	}
+}
+
+func TestOnlyAllowedOriginsCanReadReplies(t *testing.T) {
+	const page = "https://page.test"
+	srv := newServer(t, newShelf(t, 1, smallFiles), nil)
+	shared := func(response *http.Response) (names []string) {
+		for name := range response.Header {
+			if rest, found := strings.CutPrefix(name, "Access-Control-"); found {
+				names = append(names, rest)
+			}
+		}
+		return names
+	}
+	requireRefused := func(origin string) {
+		preflight := srv.ask(t, "OPTIONS", "/v1/answer", nil, "Origin", origin)
+		require.Equal(t, http.StatusMethodNotAllowed, preflight.StatusCode)
+		require.Empty(t, append(shared(preflight), shared(srv.ask(t, "GET", "/v1/info", nil, "Origin", origin))...))
+	}
+	requireRefused(page)
+	require.NoError(t, srv.handler.AllowOrigins("http://other.test:81", "HTTPS://Page.test:443/"))
+	for _, origin := range []string{"", "null", "http://page.test", page + ".evil.test", page + ":444"} {
+		requireRefused(origin)
+	}
+
+	preflight := srv.ask(t, "OPTIONS", "/v1/answer", nil, "Origin", page)
+	require.Equal(t, http.StatusNoContent, preflight.StatusCode)
+	require.NotContains(t, shared(preflight), "Allow-Credentials")
+	require.Equal(t, "Content-Type, Sempir-Manifest, Sempir-Class, Sempir-Offset", preflight.Header.Get("Access-Control-Allow-Headers"))
+	refusal := srv.ask(t, "POST", "/v1/answer", nil, "Origin", page)
+	require.Equal(t, page, refusal.Header.Get("Access-Control-Allow-Origin"))
+	require.Contains(t, refusal.Header.Get("Access-Control-Expose-Headers"), "Retry-After")
+	require.Equal(t, []string{"Origin", "Accept-Encoding"}, srv.ask(t, "GET", "/v1/manifest", nil).Header.Values("Vary"))
+
+	for _, bad := range []string{"", "null", "page.test", page + "/app", "https://*.test", "https://u@page.test", "https://bücher.test", "https://a.test,b.test"} {
+		require.ErrorIs(t, srv.handler.AllowOrigins(bad), sempir.ErrInvalid, bad)
+	}
+}
+
+func TestAPackThatIsOverwrittenFailsRequestsUntilAReload(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("packs are read into memory there")
+	}
+	old, next, path := newShelf(t, 1, hugeFiles), newShelf(t, 2, smallFiles), filepath.Join(t.TempDir(), "pack")
+	for to, s := range map[string]shelf{path: old, path + ".next": next} {
+		_, _, err := catalog.WritePack(t.Context(), to, s.files, nil)
+		require.NoError(t, err)
+	}
+	old.catalog = must(catalog.OpenPack(path))
+	srv, digest := newServer(t, old, &pirhttp.HandlerOptions{KeepPrevious: time.Hour}), old.catalog.Manifest().Digest().String()
+	inFlight := srv.post(t, digest, bytes.NewReader(old.query()))
+	require.NoError(t, os.WriteFile(path, must(os.ReadFile(path+".next")), 0o600))
+
+	_, err := io.Copy(io.Discard, inFlight.Body)
+	require.ErrorIs(t, err, io.ErrUnexpectedEOF)
+	for _, response := range []*http.Response{srv.post(t, digest, bytes.NewReader(old.query())), srv.ask(t, "GET", "/v1/health", nil)} {
+		require.Equal(t, http.StatusServiceUnavailable, response.StatusCode)
+		require.Contains(t, readAll(response), "overwritten in place")
+	}
+	require.NoError(t, srv.handler.SetCatalog(must(catalog.OpenPack(path))))
+	require.NotContains(t, readAll(srv.ask(t, "GET", "/v1/info", nil)), digest, "a broken pack is not kept")
+	requireFetches(t, connect(t, []*server{srv, newServer(t, next, nil)}, nil), next, "long")
 }

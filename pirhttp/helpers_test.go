@@ -2,6 +2,7 @@ package pirhttp_test
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 	"maps"
 	"net/http"
@@ -11,6 +12,7 @@ import (
 	"sync/atomic"
 	"testing"
 	"testing/fstest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
@@ -131,6 +133,50 @@ var hangUpHalfway = rewrite(func(w http.ResponseWriter, body []byte) {
 	w.(http.Flusher).Flush()
 	panic(http.ErrAbortHandler)
 })
+
+func status(code int) misbehaviour {
+	return func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+		w.Header().Set("Retry-After", "0")
+		w.WriteHeader(code)
+	}
+}
+
+func die(http.ResponseWriter, *http.Request, http.Handler) { panic(http.ErrAbortHandler) }
+
+func stall(_ http.ResponseWriter, r *http.Request, _ http.Handler) {
+	io.Copy(io.Discard, r.Body)
+	<-r.Context().Done()
+}
+
+// trickle never stalls, and never ends.
+var trickle misbehaviour = func(w http.ResponseWriter, r *http.Request, honest http.Handler) {
+	rewrite(func(w http.ResponseWriter, body []byte) {
+		for i := 0; i < len(body) && r.Context().Err() == nil; i++ {
+			w.Write(body[i : i+1])
+			w.(http.Flusher).Flush()
+			time.Sleep(30 * time.Millisecond)
+		}
+	})(w, r, honest)
+}
+
+func (s *server) behave() { s.misbehave.Store(nil) }
+
+func reload(t testing.TB, to shelf, servers ...*server) {
+	for _, s := range servers {
+		require.NoError(t, s.handler.SetCatalog(to.catalog))
+	}
+}
+
+// view returns all that the servers have seen since the last call, but for the
+// bytes of the queries.
+func view(servers []*server) (text string) {
+	for i, s := range servers {
+		for _, r := range s.seen() {
+			text += fmt.Sprintln(i, r.Method, r.URL, r.Header, r.ContentLength)
+		}
+	}
+	return text
+}
 
 func newServers(t testing.TB, s shelf, n int) (servers []*server) {
 	for range n {

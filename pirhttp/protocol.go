@@ -9,12 +9,7 @@
 // docs/security.md. Later releases keep serving the routes under v1.
 package pirhttp
 
-import (
-	"fmt"
-	"strings"
-
-	"github.com/semantic-pir/sempir/catalog"
-)
+import "github.com/semantic-pir/sempir/catalog"
 
 const (
 	routeInfo     = "/v1/info"
@@ -22,20 +17,28 @@ const (
 	routeAnswer   = "/v1/answer"
 	routeHealth   = "/v1/health"
 
+	// digestParameter picks one of the manifests that routeInfo announces.
+	digestParameter = "digest"
+
 	// manifestHeader carries the digest of the catalogue that a query is for.
 	manifestHeader = "Sempir-Manifest"
-	binaryType     = "application/octet-stream"
+	// classHeader repeats a query's class for load balancers. Servers ignore it.
+	classHeader = "Sempir-Class"
+	// offsetHeader asks for the rest of an answer, and in a reply confirms that.
+	offsetHeader = "Sempir-Offset"
+	// currentHeader marks an answer from the previous catalogue, and names the next.
+	currentHeader = "Sempir-Current"
+	// formatsHeader lists the query formats that a server reads, if more than 1.
+	formatsHeader = "Sempir-Query-Formats"
+
+	binaryType = "application/octet-stream"
+
+	maxInfoSize = 4096
 )
 
 // info is the body of routeInfo.
 type info struct {
 	Operator string         `json:"operator"`
 	Manifest catalog.Digest `json:"manifest"`
-}
-
-func checkOperator(id string) error {
-	if id == "" || len(id) > 128 || strings.ContainsFunc(id, func(r rune) bool { return r < ' ' || r > '~' }) {
-		return fmt.Errorf("the operator ID %.130q is not 1 to 128 printable ASCII characters", id)
-	}
-	return nil
+	Previous catalog.Digest `json:"previous,omitzero"`
 }

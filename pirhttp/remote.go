@@ -1,6 +1,7 @@
 package pirhttp
 
 import (
+	"bufio"
 	"bytes"
 	"compress/gzip"
 	"context"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/syntax"
 )
 
 // A remote is the client's end of one server. It is never told which file is
@@ -24,63 +26,57 @@ import (
 type remote struct {
 	url          *url.URL
 	http         *http.Client
+	hangUp       bool // after each request
 	stallTimeout time.Duration
 }
 
-// errStale marks the one failure after which a retrieval is tried again.
-var errStale = fmt.Errorf("%w: the query is for a catalogue that the server does not hold", ErrCatalogMismatch)
+type request struct {
+	method, route, parameters string
+	header                    http.Header
+	body                      []byte
+}
+
+func (r *remote) blame(err error) *ServerError { return &ServerError{r.url.Redacted(), err} }
 
 func (r *remote) info(ctx context.Context) (i info, err error) {
-	err = r.call(ctx, http.MethodGet, routeInfo, http.Header{}, nil, func(_ *http.Response, body io.Reader) error {
-		if err := json.NewDecoder(io.LimitReader(body, 4096)).Decode(&i); err != nil {
+	err = r.call(ctx, request{http.MethodGet, routeInfo, "", http.Header{}, nil}, func(_ *http.Response, body io.Reader) error {
+		if err := json.NewDecoder(io.LimitReader(body, maxInfoSize)).Decode(&i); err != nil {
 			return fmt.Errorf("%s is not that of a sempir server: %w", routeInfo, err)
 		}
-		return checkOperator(i.Operator)
+		return syntax.CheckOperator(i.Operator)
 	})
 	return i, err
 }
 
 func (r *remote) manifest(ctx context.Context, digest catalog.Digest, maxSize int64) (m *catalog.Manifest, err error) {
-	header := http.Header{"Accept-Encoding": {"gzip"}}
-	err = r.call(ctx, http.MethodGet, routeManifest, header, nil, func(response *http.Response, body io.Reader) (err error) {
-		// Both sides of gzip are capped, since a stream can also inflate to nothing.
-		body = http.MaxBytesReader(nil, io.NopCloser(body), maxSize)
-		if response.Header.Get("Content-Encoding") == "gzip" {
-			if body, err = gzip.NewReader(body); err != nil {
-				return fmt.Errorf("reading the manifest: %w", err)
-			}
-		}
-		m, err = catalog.ReadManifest(http.MaxBytesReader(nil, io.NopCloser(body), maxSize))
+	get := request{http.MethodGet, routeManifest, digestParameter + "=" + digest.String(), http.Header{"Accept-Encoding": {"gzip"}}, nil}
+	err = r.call(ctx, get, func(_ *http.Response, body io.Reader) (err error) {
+		m, err = readManifest(body, maxSize)
 		if _, tooLong := errors.AsType[*http.MaxBytesError](err); tooLong {
 			return fmt.Errorf("%w: the manifest has more than %d bytes", sempir.ErrLimit, maxSize)
 		}
 		if err == nil && m.Digest() != digest {
-			return fmt.Errorf("%w: it sent manifest %v, where all servers announced %v", ErrCatalogMismatch, m.Digest(), digest)
+			return fmt.Errorf("%w: it sent manifest %v, where the servers announced %v", ErrCatalogMismatch, m.Digest(), digest)
 		}
 		return err
 	})
 	return m, err
 }
 
-func (r *remote) answer(ctx context.Context, digest catalog.Digest, q sempir.Query, size int64, progress io.Writer) (answer []byte, err error) {
-	header := http.Header{"Accept-Encoding": {"identity"}, "Content-Type": {binaryType}, manifestHeader: {digest.String()}}
-	err = r.call(ctx, http.MethodPost, routeAnswer, header, q, func(response *http.Response, body io.Reader) error {
-		if encoding := response.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
-			return fmt.Errorf("%w: it is encoded as %.40q", sempir.ErrCorruptAnswer, encoding)
+// readManifest goes by the first byte, since a browser inflates a reply and keeps
+// its header. It caps both sides of gzip, since a stream can also inflate to nothing.
+func readManifest(body io.Reader, maxSize int64) (_ *catalog.Manifest, err error) {
+	const gzipMagic = "\x1f"
+	sent := bufio.NewReader(http.MaxBytesReader(nil, io.NopCloser(body), maxSize))
+	body = sent
+	if first, err := sent.Peek(1); err != nil {
+		return nil, fmt.Errorf("reading the manifest: %w", err)
+	} else if string(first) == gzipMagic {
+		if body, err = gzip.NewReader(sent); err != nil {
+			return nil, fmt.Errorf("reading the manifest: %w", err)
 		}
-		if response.ContentLength >= 0 && response.ContentLength != size {
-			return fmt.Errorf("%w: %d bytes instead of %d", sempir.ErrCorruptAnswer, response.ContentLength, size)
-		}
-		answer = make([]byte, size)
-		if n, err := io.ReadFull(io.TeeReader(body, progress), answer); err != nil {
-			return fmt.Errorf("the answer broke off after %d of %d bytes: %w", n, size, err)
-		}
-		if n, _ := io.ReadFull(body, make([]byte, 1)); n > 0 {
-			return fmt.Errorf("%w: more than %d bytes", sempir.ErrCorruptAnswer, size)
-		}
-		return nil
-	})
-	return answer, err
+	}
+	return catalog.ReadManifest(http.MaxBytesReader(nil, io.NopCloser(body), maxSize))
 }
 
 // A busy server is asked again a few times, with the very same bytes, which
@@ -91,24 +87,27 @@ const (
 )
 
 // call makes a request, and hands a reply with status 200 to read.
-func (r *remote) call(ctx context.Context, method, route string, header http.Header, body []byte, read func(*http.Response, io.Reader) error) error {
+func (r *remote) call(ctx context.Context, req request, read func(*http.Response, io.Reader) error) error {
 	for retries := 0; ; retries++ {
-		err := r.callOnce(ctx, method, route, header, body, read)
-		if refusal, ok := err.(*refusal); ok && refusal.retry && retries < busyRetries {
-			select {
-			case <-time.After(refusal.retryAfter):
-				continue
-			case <-ctx.Done():
-			}
+		err := r.callOnce(ctx, req, read)
+		refusal, ok := err.(*refusal)
+		if !ok || !refusal.retry || retries == busyRetries {
+			return err
 		}
-		if err != nil {
-			return &ServerError{r.url.Redacted(), err}
+		if sleep(ctx, refusal.retryAfter); ctx.Err() != nil {
+			return fmt.Errorf("%w, and then: %w", err, context.Cause(ctx))
 		}
-		return nil
 	}
 }
 
-func (r *remote) callOnce(ctx context.Context, method, route string, header http.Header, body []byte, read func(*http.Response, io.Reader) error) (err error) {
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+}
+
+func (r *remote) callOnce(ctx context.Context, req request, read func(*http.Response, io.Reader) error) (err error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	watchdog := time.AfterFunc(r.stallTimeout, func() {
@@ -124,12 +123,14 @@ func (r *remote) callOnce(ctx context.Context, method, route string, header http
 		return io.TeeReader(stream, observer(func(int) { watchdog.Reset(r.stallTimeout) }))
 	}
 
-	request, err := http.NewRequestWithContext(ctx, method, r.url.JoinPath(route).String(), nil)
+	target := r.url.JoinPath(req.route)
+	target.RawQuery = req.parameters
+	request, err := http.NewRequestWithContext(ctx, req.method, target.String(), nil)
 	if err != nil {
 		return err
 	}
-	request.Header = header.Clone()
-	if body != nil {
+	request.Header, request.Close = req.header.Clone(), r.hangUp
+	if body := req.body; body != nil {
 		request.ContentLength = int64(len(body))
 		request.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(watched(bytes.NewReader(body))), nil }
 		request.Body, _ = request.GetBody()
@@ -146,9 +147,6 @@ func (r *remote) callOnce(ctx context.Context, method, route string, header http
 		return &refusal{status: response.StatusCode}
 	case response.StatusCode == http.StatusOK:
 		return read(response, watched(response.Body))
-	case response.StatusCode == http.StatusConflict && route == routeAnswer:
-		io.CopyN(io.Discard, response.Body, maxReason) // so that the connection can serve again
-		return errStale
 	}
 	return newRefusal(response)
 }
@@ -167,13 +165,15 @@ type refusal struct {
 	reason     string
 	retry      bool
 	retryAfter time.Duration
+	// onlyFormat1 marks a server that does not say that it reads other queries.
+	onlyFormat1 bool
 }
 
 const maxReason = 256
 
 func newRefusal(response *http.Response) *refusal {
 	reason, _ := io.ReadAll(io.LimitReader(response.Body, maxReason))
-	r := &refusal{status: response.StatusCode, reason: string(bytes.TrimSpace(reason))}
+	r := &refusal{status: response.StatusCode, reason: string(bytes.TrimSpace(reason)), onlyFormat1: response.Header.Get(formatsHeader) == ""}
 	if seconds, err := strconv.ParseUint(response.Header.Get("Retry-After"), 10, 16); err == nil {
 		r.retryAfter = time.Duration(seconds) * time.Second
 		r.retry = r.status == http.StatusServiceUnavailable && r.retryAfter <= maxRetryAfter

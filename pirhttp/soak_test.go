@@ -80,3 +80,40 @@ func TestSoak(t *testing.T) {
 	require.Positive(t, min(fetched[0].Load(), fetched[1].Load(), corrupt.Load(), failed.Load()))
 	require.Greater(t, fetched[0].Load()+fetched[1].Load(), retrievals/2)
 }
+
+// Faults move from server to server, but only between retrievals, so that none
+// meets more than the spare number.
+func TestSoakWithSpareServers(t *testing.T) {
+	const workers = 4
+	rounds := 150
+	if testing.Short() {
+		rounds = 25
+	}
+	s, other := newShelf(t, 1, smallFiles), newServer(t, newShelf(t, 2, smallFiles), nil)
+	lag := func(w http.ResponseWriter, r *http.Request, _ http.Handler) { other.handler.ServeHTTP(w, r) }
+	kinds := []misbehaviour{damage, damage, hangUpHalfway, die, status(503), status(409), lag}
+	for _, c := range []struct{ servers, collusion, spare int }{{3, 1, 1}, {5, 2, 2}} {
+		servers, random := newServers(t, s, c.servers), rand.New(rand.NewPCG(2, uint64(c.servers)))
+		var leftOut int
+		client := connect(t, servers, &pirhttp.ClientOptions{Collusion: c.collusion, Spare: c.spare, LeftOut: func(*pirhttp.ServerError) { leftOut++ }})
+		files := client.Manifest().Files()
+		for round := range rounds {
+			for i, server := range random.Perm(c.servers) {
+				if servers[server].behave(); i < c.spare {
+					servers[server].on([]string{"", "answer"}[random.IntN(2)], kinds[random.IntN(len(kinds))])
+				}
+			}
+			var all sync.WaitGroup
+			for worker := range workers {
+				all.Go(func() {
+					name := files[(round+worker)%len(files)].Name
+					content, err := client.Fetch(t.Context(), name)
+					assert.NoError(t, err, "round %d", round)
+					assert.True(t, bytes.Equal(s.files[name].Data, content))
+				})
+			}
+			all.Wait()
+		}
+		require.Greater(t, leftOut, rounds/4)
+	}
+}

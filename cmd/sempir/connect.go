@@ -61,7 +61,7 @@ func (f *clientFlags) connect(cmd *cobra.Command) (*pirhttp.Client, error) {
 // rules out HTTP/2, whose server can make the client keep a spare connection.
 func newTransport(caFile string) (*http.Transport, error) {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
-	transport.DisableKeepAlives, transport.Protocols = true, onlyHTTP1()
+	transport.DisableKeepAlives = true
 	transport.TLSClientConfig = new(tls.Config) // the cloned one offers HTTP/2
 	if caFile == "" {
 		return transport, nil

@@ -176,7 +176,7 @@ func (d *demo) startServer(files *catalog.Catalog) (*http.Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	server := newHTTPServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	server := pirhttp.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		d.uploaded.Add(r.ContentLength)
 		handler.ServeHTTP(w, r)
 	}))

@@ -1,4 +1,4 @@
-package main
+package pirhttp
 
 import (
 	"context"
@@ -8,9 +8,10 @@ import (
 	"time"
 )
 
-// newHTTPServer sets the limits that a handler cannot. It leaves out HTTP/2,
-// under which a write to a client that stops reading outlasts its deadline.
-func newHTTPServer(handler http.Handler) *http.Server {
+// NewServer returns a server for a [Handler], or for a mux that holds one, with
+// the limits that a handler cannot set. It leaves out HTTP/2, under which a write
+// to a client that stops reading outlasts its deadline.
+func NewServer(handler http.Handler) *http.Server {
 	return &http.Server{
 		Handler:           handler,
 		Protocols:         onlyHTTP1(),

@@ -1,0 +1,81 @@
+// Package manifestcache keeps manifests in a folder, each under its digest. Any
+// fault of the folder or a file only makes a miss.
+package manifestcache
+
+import (
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+
+	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/atomicfile"
+)
+
+// A Cache holds up to MaxSize bytes in Folder. With no Folder it holds nothing.
+type Cache struct {
+	Folder  string
+	MaxSize int64
+}
+
+// ours matches the files that may be removed, since the folder may hold others.
+var ours = regexp.MustCompile(`^([0-9a-f]{64}\.manifest\.json|` + regexp.QuoteMeta(atomicfile.TemporaryPrefix) + `[A-Z2-7]{26})$`)
+
+func (c Cache) path(digest catalog.Digest) string {
+	return filepath.Join(c.Folder, digest.String()+".manifest.json")
+}
+
+// Get returns the manifest with a digest, if its JSON is at most maxSize bytes,
+// or nil. It writes nothing, so the folder does not show when it was used.
+func (c Cache) Get(digest catalog.Digest, maxSize int64) *catalog.Manifest {
+	if c.Folder == "" {
+		return nil
+	}
+	if info, err := os.Stat(c.path(digest)); err != nil || !info.Mode().IsRegular() {
+		return nil
+	}
+	file, err := os.Open(c.path(digest))
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	if m, err := catalog.ReadManifest(io.LimitReader(file, maxSize)); err == nil && m.Digest() == digest {
+		return m
+	}
+	return nil
+}
+
+// Put adds a manifest, and removes the oldest ones to make room.
+func (c Cache) Put(m *catalog.Manifest) {
+	if c.Folder == "" || os.MkdirAll(c.Folder, 0o700) != nil {
+		return
+	}
+	encoded, err := m.MarshalJSON()
+	if err != nil || int64(len(encoded)) > c.MaxSize {
+		return
+	}
+	c.shrinkTo(c.MaxSize - int64(len(encoded)))
+	atomicfile.Anywhere.Replace(c.path(m.Digest()), nil, func(f atomicfile.File) error {
+		_, err := f.Write(encoded)
+		return err
+	})
+}
+
+func (c Cache) shrinkTo(room int64) {
+	const block = 4096 // the least that a file takes
+	entries, _ := os.ReadDir(c.Folder)
+	var files []fs.FileInfo
+	for _, entry := range entries {
+		if info, err := entry.Info(); err == nil && ours.MatchString(entry.Name()) {
+			files = append(files, info)
+		}
+	}
+	slices.SortFunc(files, func(a, b fs.FileInfo) int { return b.ModTime().Compare(a.ModTime()) })
+	for _, file := range files {
+		if room -= max(file.Size(), block); room < 0 {
+			os.Remove(filepath.Join(c.Folder, file.Name()))
+		}
+	}
+}

@@ -1,0 +1,103 @@
+package pirhttp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/semantic-pir/sempir/catalog"
+)
+
+// infos holds what some servers announce, by their index.
+type infos map[int]info
+
+func (i info) holds(digest catalog.Digest) bool {
+	return digest != catalog.Digest{} && (i.Manifest == digest || i.Previous == digest)
+}
+
+func (all infos) operatorsHolding(digest catalog.Digest) int {
+	operators := map[string]bool{}
+	for _, i := range all {
+		if i.holds(digest) {
+			operators[i.Operator] = true
+		}
+	}
+	return len(operators)
+}
+
+// newest picks, among the catalogues that enough operators hold, the one that the
+// fewest have moved on from, and then the one that the most hold.
+func (all infos) newest(quorum int, pin catalog.Digest) (best catalog.Digest, found bool) {
+	if pin != (catalog.Digest{}) {
+		return pin, all.operatorsHolding(pin) >= quorum
+	}
+	movedOn := map[catalog.Digest]int{}
+	for _, i := range all {
+		movedOn[i.Previous]++
+	}
+	var bestRank []int
+	for _, server := range slices.Sorted(maps.Keys(all)) {
+		for _, digest := range []catalog.Digest{all[server].Manifest, all[server].Previous} {
+			holders := all.operatorsHolding(digest)
+			if rank := []int{-movedOn[digest], holders}; holders >= quorum && slices.Compare(rank, bestRank) > 0 {
+				best, bestRank = digest, rank
+			}
+		}
+	}
+	return best, bestRank != nil
+}
+
+// distinct reports whether no two of some servers have one operator.
+func (all infos) distinct(servers []int) bool {
+	operators := map[string]bool{}
+	for _, server := range servers {
+		operators[all[server].Operator] = true
+	}
+	return len(operators) == len(servers)
+}
+
+// twins blames each server that announces the operator of an earlier one.
+func (c *Client) twins(all infos) faults {
+	twins, first := faults{}, map[string]*remote{}
+	for _, server := range slices.Sorted(maps.Keys(all)) {
+		operator, this := all[server].Operator, c.servers[server]
+		if other := first[operator]; other != nil {
+			twins[server] = this.blame(fmt.Errorf("%w: %s and %s both announce the operator %q",
+				ErrSameServer, other.url.Redacted(), this.url.Redacted(), operator))
+		} else {
+			first[operator] = this
+		}
+	}
+	return twins
+}
+
+// explain says why there is no agreement, beyond the servers that failed.
+func (c *Client) explain(ctx context.Context, all infos, failed int) error {
+	if failed > c.options.Spare {
+		return c.tooMany(failed)
+	} else if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	if twins := c.twins(all); len(twins)+failed > c.options.Spare {
+		return errors.Unwrap(twins.list()[0])
+	}
+	if digest, found := all.newest(c.quorum(), catalog.Digest{}); found {
+		return fmt.Errorf("%w: the servers hold %v, not the pinned %v", ErrCatalogMismatch, digest, c.options.Pin)
+	}
+	var holdings []string
+	for _, server := range slices.Sorted(maps.Keys(all)) {
+		holdings = append(holdings, fmt.Sprintf("%s holds %v", c.servers[server].url.Redacted(), all[server].Manifest))
+	}
+	return fmt.Errorf("%w: %s", ErrCatalogMismatch, strings.Join(holdings, ", "))
+}
+
+// tooMany is nil without spare servers, where a fault speaks for itself.
+func (c *Client) tooMany(failed int) error {
+	if c.options.Spare == 0 || failed <= c.options.Spare {
+		return nil
+	}
+	return fmt.Errorf("%d of the %d servers failed, and only %d may", failed, len(c.servers), c.options.Spare)
+}

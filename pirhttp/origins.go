@@ -1,0 +1,53 @@
+package pirhttp
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/internal/syntax"
+)
+
+// AllowOrigins lets the web pages of these origins, and of no others, read the
+// handler's replies. Each is like "https://example.org", or "*" for all. A new
+// handler allows none. Credentials are never allowed.
+func (h *Handler) AllowOrigins(origins ...string) error {
+	if !h.valid() {
+		return errNoHandler
+	}
+	allowed := make([]string, len(origins))
+	for i, origin := range origins {
+		var err error
+		if allowed[i], err = syntax.Origin(origin); err != nil {
+			return fmt.Errorf("%w: %v", sempir.ErrInvalid, err)
+		}
+	}
+	h.origins.Store(&allowed)
+	return nil
+}
+
+// shareWithOrigin reports whether a request comes from an allowed page, and if so
+// lets that read the reply, even a refusal.
+func (h *Handler) shareWithOrigin(reply http.Header, r *http.Request) bool {
+	allowed, origin := h.origins.Load(), r.Header.Get("Origin")
+	if allowed == nil || len(*allowed) == 0 {
+		return false
+	}
+	reply.Add("Vary", "Origin")
+	i := slices.IndexFunc(*allowed, func(one string) bool { return one == origin || one == "*" })
+	if origin == "" || i < 0 {
+		return false
+	}
+	reply.Set("Access-Control-Allow-Origin", (*allowed)[i])
+	reply.Set("Access-Control-Expose-Headers", strings.Join([]string{"Retry-After", offsetHeader, currentHeader, formatsHeader}, ", "))
+	return true
+}
+
+func servePreflight(w http.ResponseWriter) {
+	w.Header().Set("Access-Control-Allow-Methods", "GET, POST")
+	w.Header().Set("Access-Control-Allow-Headers", strings.Join([]string{"Content-Type", manifestHeader, classHeader, offsetHeader}, ", "))
+	w.Header().Set("Access-Control-Max-Age", "7200")
+	w.WriteHeader(http.StatusNoContent)
+}

@@ -1,0 +1,106 @@
+package pirhttp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"strconv"
+	"time"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/spool"
+)
+
+// maxResumes bounds how often an answer that broke off is asked for again.
+const maxResumes = 5
+
+// errStale marks the failure after which a client looks for a new catalogue.
+var errStale = fmt.Errorf("%w: the query is for a catalogue that the server does not hold", ErrCatalogMismatch)
+
+// A transfer gets the answer to one query from one server. It is never told which
+// file is wanted or how the other servers fare.
+type transfer struct {
+	digest   catalog.Digest
+	class    class
+	query    sempir.Query
+	size     int64
+	sink     io.Writer
+	progress observer
+
+	begun      bool
+	received   int64
+	superseded bool // the server has a newer catalogue
+}
+
+// run resumes with the very same query, which tells the server nothing new.
+func (t *transfer) run(ctx context.Context, server *remote) error {
+	pause := min(server.stallTimeout, 30*time.Second) / 256
+	for resumes := 0; ; resumes++ {
+		before := t.received
+		err := server.call(ctx, request{http.MethodPost, routeAnswer, "", t.header(), t.query}, t.read)
+		if err == nil {
+			return nil
+		}
+		refused, _ := errors.AsType[*refusal](err)
+		if refused != nil && refused.status == http.StatusConflict {
+			return errStale
+		} else if refused != nil && refused.status == http.StatusBadRequest && refused.onlyFormat1 && len(t.query) > 0 && t.query[0] > 1 {
+			return fmt.Errorf("it runs a release of sempir that has neither size classes nor Threshold, and needs an upgrade: %w", err)
+		}
+		stuck := t.received == before
+		if !t.begun || errors.Is(err, sempir.ErrCorruptAnswer) || errors.Is(err, spool.ErrDisk) {
+			return err
+		}
+		if resumes == maxResumes || ctx.Err() != nil || stuck && errors.Is(err, os.ErrDeadlineExceeded) || refused != nil && refused.status < 500 {
+			return fmt.Errorf("the answer broke off after %d of %d bytes: %w", t.received, t.size, err)
+		}
+		if stuck { // a server or a link may take a moment to come back
+			pause *= 2
+			sleep(ctx, pause)
+		}
+	}
+}
+
+func (t *transfer) header() http.Header {
+	header := http.Header{"Accept-Encoding": {"identity"}, "Content-Type": {binaryType}, manifestHeader: {t.digest.String()}}
+	if t.class != allLengths {
+		header.Set(classHeader, fmt.Sprintf("%d-%d", t.class.least, t.class.most))
+	}
+	if t.received > 0 {
+		header.Set(offsetHeader, strconv.FormatInt(t.received, 10))
+	}
+	return header
+}
+
+func (t *transfer) read(response *http.Response, body io.Reader) error {
+	t.begun, t.superseded = true, response.Header.Get(currentHeader) != ""
+	if encoding := response.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
+		return fmt.Errorf("%w: it is encoded as %.40q", sempir.ErrCorruptAnswer, encoding)
+	}
+	var start int64 // a server that does not know the header starts again
+	if offset := response.Header.Get(offsetHeader); offset == strconv.FormatInt(t.received, 10) {
+		start = t.received
+	} else if offset != "" {
+		return fmt.Errorf("%w: it starts at %.40q instead of %d", sempir.ErrCorruptAnswer, offset, t.received)
+	}
+	if response.ContentLength >= 0 && response.ContentLength != t.size-start {
+		return fmt.Errorf("%w: %d bytes instead of %d", sempir.ErrCorruptAnswer, response.ContentLength, t.size-start)
+	}
+	if _, err := io.CopyN(io.Discard, body, t.received-start); err != nil {
+		return err
+	}
+	n, err := io.CopyN(t.sink, io.TeeReader(body, t.progress), t.size-t.received)
+	if t.received += n; err == io.EOF {
+		return io.ErrUnexpectedEOF
+	} else if err != nil {
+		return err
+	}
+	if n, _ := io.ReadFull(body, make([]byte, 1)); n > 0 {
+		return fmt.Errorf("%w: more than %d bytes", sempir.ErrCorruptAnswer, t.size)
+	}
+	return nil
+}
