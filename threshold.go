@@ -8,6 +8,7 @@ import (
 	"golang.org/x/exp/constraints"
 
 	"github.com/semantic-pir/sempir/internal/bitpack"
+	"github.com/semantic-pir/sempir/internal/defaults"
 	"github.com/semantic-pir/sempir/internal/draw"
 	"github.com/semantic-pir/sempir/internal/engine"
 	"github.com/semantic-pir/sempir/internal/field"
@@ -77,7 +78,7 @@ func (s *Threshold) Download() *big.Rat { return s.core().download() }
 // Upload returns the bytes in the queries of one retrieval, to all servers.
 func (s *Threshold) Upload() int64 { return s.core().upload() }
 
-const maxThresholdServers = 16
+const maxThresholdServers = defaults.MaxThresholdServers
 
 func checkThreshold(n, t int) error {
 	if n > maxThresholdServers {

@@ -1,63 +1,47 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"errors"
+	"crypto/sha256"
 	"fmt"
 	"io"
 	"io/fs"
-	"math"
-	"net"
-	"net/http"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing/fstest"
 
 	"github.com/spf13/cobra"
 
-	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/internal/folder"
-	"github.com/semantic-pir/sempir/pirhttp"
 )
 
-type demo struct {
-	servers int
-	folder  folderFlags
-
-	urls     []string
-	uploaded atomic.Int64 // as counted by the servers
-}
-
 func demoCommand() *cobra.Command {
-	d := new(demo)
+	var from source
+	var servers serverCount
 	cmd := &cobra.Command{
 		Use:   "demo [DIR [NAME]]",
 		Short: "Fetch a file privately from servers on loopback, with each scheme",
-		Long: `Demo starts servers on loopback for the files in DIR, fetches NAME with each
-scheme that fits, compares it with the original, and shows what that cost.
-Without DIR it uses a few built-in files, and without NAME one of middling size.`,
+		Long: `Demo starts servers on loopback for the files in DIR, which may be a pack. It
+fetches NAME with each scheme that fits, and with size classes if there are
+enough files, compares it with the original, and shows what that cost. Without
+DIR it uses a few built-in files, and without NAME one of middling size.`,
 		Args: takes(0, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := checkServerCount(d.servers); err != nil {
-				return err
-			}
-			if len(args) == 0 {
-				return d.run(cmd.Context(), cmd.OutOrStdout(), builtInFiles(), "")
-			}
-			root, err := openFolder(args[0])
+			counts, err := servers.choices(cmd)
 			if err != nil {
 				return err
 			}
-			defer root.Close()
-			return d.run(cmd.Context(), cmd.OutOrStdout(), root.FS(), strings.Join(args[1:], ""))
+			d := &demo{servers: counts[0], collusion: int(servers.collusion), excluding: len(from.options.Exclude) > 0}
+			if err := d.open(cmd.Context(), &from, args); err != nil {
+				return err
+			}
+			return d.run(cmd.Context(), cmd.OutOrStdout())
 		},
 	}
-	cmd.Flags().IntVar(&d.servers, "servers", 2, "number of servers")
-	d.folder.add(cmd)
+	servers.add(cmd, "number of servers (default one more than --collusion)")
+	from.addRulesAndLimit(cmd)
 	return cmd
 }
 
@@ -73,133 +57,66 @@ func builtInFiles() fs.FS {
 	return files
 }
 
-func (d *demo) run(ctx context.Context, out io.Writer, fsys fs.FS, name string) error {
-	files, err := d.folder.load(ctx, fsys)
-	if err != nil {
-		return err
+// open loads the files that the arguments name, and picks the one to fetch.
+func (d *demo) open(ctx context.Context, from *source, args []string) (err error) {
+	var fsys fs.FS
+	var name string
+	if len(args) > 0 {
+		from.path, name = args[0], strings.Join(args[1:], "")
 	}
-	name, original, err := d.readOriginal(ctx, fsys, files.Manifest(), name)
-	if err != nil {
+	switch {
+	case len(args) == 0:
+		fsys = builtInFiles()
+	case from.isPack():
+		if d.files, err = from.openPack(); err == nil {
+			d.original, err = pick(d.files.Manifest(), name)
+		}
 		return err
-	}
-	lengths := files.Manifest().Lengths()
-	bound, errBound := sempir.MinDownload(d.servers, lengths)
-	classical, errClassical := sempir.ClassicalCapacity(d.servers, len(lengths))
-	if err := cmp.Or(errBound, errClassical); err != nil {
-		return err
-	}
-	for range d.servers {
-		server, err := d.startServer(files)
+	default:
+		root, err := from.openFolder()
 		if err != nil {
 			return err
 		}
-		defer server.Close()
+		defer root.Close()
+		fsys = root.FS()
 	}
-	fmt.Fprintf(out, "%s of %s bytes in all, on %d servers%s\nFetching %s, %s bytes\n\n", plural(len(lengths), "file"),
-		commas(sum(lengths)), d.servers, leftOut(len(files.Skipped())), escapeControls(name), commas(float64(len(original))))
-
-	row := func(label, sent string, received float64, verdict string) []string {
-		ratio := "-"
-		if bound.Sign() > 0 {
-			ratio = fmt.Sprintf("%.5f", received/float(bound))
-		}
-		return []string{label, sent, commas(received), ratio, verdict}
-	}
-	rows, notes := [][]string{{"bytes", "sent", "received", "× bound", "result"}}, ""
-	for _, s := range schemes {
-		built, err := s.new(d.servers, lengths)
-		if errors.Is(err, sempir.ErrLimit) {
-			notes += fmt.Sprintf("%s does not fit: %s.\n", s.name, whyNot(err))
-			continue
-		} else if err != nil {
-			return err
-		}
-		sent, received, err := d.fetch(ctx, built, name, original)
-		if err != nil {
-			return fmt.Errorf("%s: %w", s.name, err)
-		}
-		rows = append(rows, row(s.name, commas(float64(sent)), float64(received), "identical"))
-		if _, varies := built.(*sempir.Scheme2); varies {
-			notes += fmt.Sprintf("%s varies from one retrieval to the next, with a mean of %s bytes.\n", s.name, commas(float(built.Download())))
-		}
-	}
-	rows = append(rows, row("the bound", "", float(bound), ""), row("zero-padded classical PIR", "", paddedDownload(lengths, float(classical)), ""))
-	if err := writeTable(out, rows); err != nil {
+	if d.files, err = from.loadFrom(ctx, fsys); err != nil {
 		return err
 	}
-	_, err = fmt.Fprint(out, "\n", notes)
+	if d.original, err = pick(d.files.Manifest(), name); err != nil {
+		return err
+	}
+	d.original.SHA256, err = hashAgain(ctx, from, fsys, d.original.Name)
 	return err
 }
 
-func leftOut(entries int) string {
-	if entries == 0 {
-		return ""
-	}
-	return fmt.Sprintf(" (dot-files, links and special files left out: %d)", entries)
-}
-
-func whyNot(limit error) string {
-	return strings.Replace(strings.TrimPrefix(limit.Error(), sempir.ErrLimit.Error()+": "), "Scheme1 needs", "it needs", 1)
-}
-
-// readOriginal reads the file again, so that the comparison owes nothing to the
-// catalogue. An empty name picks the file of median length.
-func (d *demo) readOriginal(ctx context.Context, fsys fs.FS, m *catalog.Manifest, name string) (string, []byte, error) {
+// pick takes an empty name for the file of median length.
+func pick(m *catalog.Manifest, name string) (catalog.File, error) {
+	files := m.Files()
 	if name == "" {
-		files := m.Files()
 		slices.SortStableFunc(files, func(a, b catalog.File) int { return cmp.Compare(a.Length, b.Length) })
-		name = files[len(files)/2].Name
+		return files[len(files)/2], nil
 	}
-	name, err := findName(m, name)
+	i, err := findName(m, name)
+	return files[i], err
+}
+
+// hashAgain reads a file anew, so that the comparison owes nothing to the catalogue.
+func hashAgain(ctx context.Context, from *source, fsys fs.FS, name string) (digest catalog.Digest, err error) {
+	found, _, err := from.scan(ctx, fsys)
 	if err != nil {
-		return "", nil, err
-	}
-	found, _, err := folder.Scan(ctx, fsys, folder.Rules{IncludeDotFiles: d.folder.dotFiles})
-	if err != nil {
-		return "", nil, err
+		return digest, err
 	}
 	i := slices.IndexFunc(found, func(f folder.File) bool { return f.Name == name })
 	if i < 0 {
-		return "", nil, fmt.Errorf("%q: %w", name, catalog.ErrChanged)
+		return digest, fmt.Errorf("%q: %w", name, catalog.ErrChanged)
 	}
-	original, err := fs.ReadFile(fsys, found[i].Path)
-	return name, original, err
-}
-
-func (d *demo) startServer(files *catalog.Catalog) (*http.Server, error) {
-	// Scheme 1 at its limit sends queries of some 50 MB.
-	handler, err := pirhttp.NewHandler(files, &pirhttp.HandlerOptions{MaxQuerySize: 64 << 20})
+	f, err := fsys.Open(found[i].Path)
 	if err != nil {
-		return nil, err
+		return digest, err
 	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return nil, err
-	}
-	server := pirhttp.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		d.uploaded.Add(r.ContentLength)
-		handler.ServeHTTP(w, r)
-	}))
-	go server.Serve(listener)
-	d.urls = append(d.urls, "http://"+listener.Addr().String())
-	return server, nil
-}
-
-// fetch returns the bytes of queries and of answers that really crossed the sockets.
-func (d *demo) fetch(ctx context.Context, s sempir.Scheme, name string, original []byte) (sent, received int64, err error) {
-	d.uploaded.Store(0)
-	client, err := pirhttp.Connect(ctx, d.urls, &pirhttp.ClientOptions{
-		NewScheme:       func(int, []int64) (sempir.Scheme, error) { return s, nil },
-		MaxFileSize:     math.MaxInt64, // --max-total-size has already bounded both
-		MaxManifestSize: 1 << 40,
-		Progress:        func(done, _ int64) { received = done },
-	})
-	if err != nil {
-		return 0, 0, err
-	}
-	content, err := client.Fetch(ctx, name)
-	if err == nil && !bytes.Equal(content, original) {
-		err = errors.New("the retrieved file differs from the original")
-	}
-	return d.uploaded.Load(), received, err
+	defer f.Close()
+	hash := sha256.New()
+	_, err = io.Copy(hash, f)
+	return catalog.Digest(hash.Sum(nil)), err
 }

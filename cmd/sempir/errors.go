@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -10,6 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/spool"
 	"github.com/semantic-pir/sempir/pirhttp"
 )
 
@@ -40,13 +43,23 @@ func hintFor(err error, cmd *cobra.Command) string {
 	if hinted, ok := errors.AsType[hintedError](err); ok {
 		return hinted.hint
 	}
+	return cmp.Or(knownHint(err), fmt.Sprintf("see '%s --help'", cmd.CommandPath()))
+}
+
+func knownHint(err error) string {
 	_, untrusted := errors.AsType[x509.UnknownAuthorityError](err)
 	_, serverFault := errors.AsType[*pirhttp.ServerError](err)
 	switch {
 	case errors.Is(err, pirhttp.ErrSameServer):
 		return "each --server must be run by someone else"
 	case errors.Is(err, pirhttp.ErrInsecure):
-		return "use https://, or --allow-insecure-http on a network that nobody else can read"
+		return "use https://, or --allow-insecure-http on a network that nobody else can read, and with no HTTP_PROXY"
+	case errors.Is(err, pirhttp.ErrClassChanged):
+		return "to ask again at once would show the servers both classes; wait, or leave out --classes"
+	case errors.Is(err, spool.ErrDisk) || errors.Is(err, spool.ErrNoRoom):
+		return "set TMPDIR to a folder with room for all the downloads, or name fewer files"
+	case errors.Is(err, catalog.ErrChanged):
+		return "try again once nothing writes to the files"
 	case errors.Is(err, pirhttp.ErrCatalogMismatch):
 		return "the files may be in the middle of an update; try again later, and check --pin if you gave it"
 	case errors.Is(err, sempir.ErrCorruptAnswer):
@@ -58,5 +71,5 @@ func hintFor(err error, cmd *cobra.Command) string {
 	case serverFault:
 		return "check that the URL is right and that the server is running"
 	}
-	return fmt.Sprintf("see '%s --help'", cmd.CommandPath())
+	return ""
 }

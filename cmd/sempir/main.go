@@ -1,5 +1,5 @@
-// Sempir serves a folder, and fetches files from such servers so that no single
-// one of them learns which. Run "sempir help" for its commands.
+// Sempir serves a folder or a pack, and fetches files from such servers so that no
+// single one of them learns which. Run "sempir help" for its commands.
 package main
 
 import (
@@ -37,7 +37,7 @@ func main() {
 		}
 		return err
 	})
-	root.AddCommand(demoCommand(), planCommand(), serveCommand(), listCommand(), getCommand())
+	root.AddCommand(demoCommand(), planCommand(), packCommand(), serveCommand(), listCommand(), getCommand())
 	if cmd, err := root.ExecuteContextC(ctx); err != nil {
 		if errors.Is(err, context.Canceled) && ctx.Err() != nil {
 			err = withHint(context.Cause(ctx), "run it again") // no server is at fault

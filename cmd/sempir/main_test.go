@@ -3,13 +3,7 @@
 package main
 
 import (
-	"crypto/x509"
-	"encoding/pem"
 	"fmt"
-	"net/http"
-	"net/http/httptest"
-	"net/http/httputil"
-	"net/url"
 	"os"
 	"os/exec"
 	"regexp"
@@ -22,7 +16,15 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
-func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"sempir": main}) }
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"sempir": main, "sempir-unprivileged": func() {
+		const nobody = 65534 // permissions mean nothing to root
+		if os.Getuid() == 0 && syscall.Setuid(nobody) != nil {
+			os.Exit(2)
+		}
+		main()
+	}})
+}
 
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
@@ -30,11 +32,16 @@ func TestScripts(t *testing.T) {
 		RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
 			env.Values[processes{}] = map[string]*exec.Cmd{}
+			env.Values[metered{}] = new(requests)
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
-			return nil
+			env.Setenv("HOME", env.WorkDir+"/home")
+			env.Setenv("XDG_CACHE_HOME", env.WorkDir+"/home/Library/Caches") // where macOS has it
+			return os.Chmod(env.WorkDir, 0o755)
 		},
+		Condition: func(name string) (bool, error) { return os.Getenv(name) != "", nil },
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"serve": serve, "reload": reload, "terminate": terminate, "tamper": tamper, "certificate": certificate, "fill": fill,
+			"await": awaitLine, "kill9": kill9, "crowd": crowd, "limit": limit, "meter": meter, "moved": moved, "request": request,
 		},
 	})
 }
@@ -58,19 +65,27 @@ func await(ts *testscript.TestScript, file string, from int, pattern string) str
 }
 
 // serve NAME ARGS... runs "sempir serve" on a free port, logging to NAME.log. It
-// sets $NAME to its URL and $NAME_DIGEST to its manifest's digest.
+// sets $NAME to its URL and $NAME_DIGEST to its manifest's digest. $LIMIT may hold
+// a ulimit command.
 func serve(ts *testscript.TestScript, _ bool, args []string) {
 	name := args[0]
 	log, err := os.Create(ts.MkAbs(name + ".log"))
 	ts.Check(err)
 	defer log.Close()
-	cmd := exec.Command("sempir", append([]string{"serve", "--listen", "127.0.0.1:0"}, args[1:]...)...)
+	shell := []string{"-c", ts.Getenv("LIMIT") + ` exec sempir serve --listen 127.0.0.1:0 "$@"`, "sh"}
+	cmd := exec.Command("sh", append(shell, args[1:]...)...)
 	cmd.Dir, cmd.Stderr = ts.MkAbs("."), log
 	ts.Check(cmd.Start())
 	running(ts)[name] = cmd
 	ts.Defer(func() { cmd.Process.Kill(); cmd.Wait() })
 	ts.Setenv(name, await(ts, name+".log", 0, `url=(\S+)\n`))
 	ts.Setenv(name+"_DIGEST", await(ts, name+".log", 0, `manifest=(\S+)`))
+}
+
+// await FILE PATTERN waits until the file matches, and sets $MATCH to the first
+// submatch.
+func awaitLine(ts *testscript.TestScript, _ bool, args []string) {
+	ts.Setenv("MATCH", await(ts, args[0], 0, args[1]))
 }
 
 // reload NAME sends SIGHUP and waits for the result.
@@ -86,31 +101,10 @@ func terminate(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Check(running(ts)[args[0]].Wait())
 }
 
-// tamper NAME URL sets $NAME to a proxy that damages the answers of a server.
-func tamper(ts *testscript.TestScript, _ bool, args []string) {
-	target, err := url.Parse(args[1])
-	ts.Check(err)
-	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		reply := httptest.NewRecorder()
-		httputil.NewSingleHostReverseProxy(target).ServeHTTP(reply, r)
-		if r.Method == http.MethodPost {
-			reply.Body.Bytes()[0]++
-		}
-		w.Header().Set("Content-Encoding", reply.Header().Get("Content-Encoding"))
-		reply.Body.WriteTo(w)
-	}))
-	ts.Defer(proxy.Close)
-	ts.Setenv(args[0], proxy.URL)
-}
-
-// certificate writes cert.pem and key.pem, for 127.0.0.1.
-func certificate(ts *testscript.TestScript, _ bool, _ []string) {
-	lender := httptest.NewTLSServer(nil)
-	lender.Close()
-	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
-	ts.Check(err)
-	ts.Check(os.WriteFile(ts.MkAbs("key.pem"), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), 0o600))
-	ts.Check(os.WriteFile(ts.MkAbs("cert.pem"), pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw}), 0o600))
+// kill9 NAME ends a server without warning.
+func kill9(ts *testscript.TestScript, _ bool, args []string) {
+	ts.Check(running(ts)[args[0]].Process.Kill())
+	running(ts)[args[0]].Wait()
 }
 
 // fill NAME=SIZE... writes files of those sizes. A name may hold Go escapes.
@@ -119,8 +113,20 @@ func fill(ts *testscript.TestScript, _ bool, args []string) {
 		escaped, digits, _ := strings.Cut(arg, "=")
 		name, err := strconv.Unquote(`"` + escaped + `"`)
 		ts.Check(err)
-		size, err := strconv.Atoi(digits)
-		ts.Check(err)
+		size := number(ts, digits)
 		ts.Check(os.WriteFile(ts.MkAbs(name), []byte(strings.Repeat(fmt.Sprint(size, name), size)[:size]), 0o600))
 	}
+}
+
+// crowd PREFIX COUNT SIZE writes the files PREFIX1 to PREFIXCOUNT.
+func crowd(ts *testscript.TestScript, _ bool, args []string) {
+	for i := range number(ts, args[1]) {
+		fill(ts, false, []string{fmt.Sprint(args[0], i+1, "=", args[2])})
+	}
+}
+
+func number(ts *testscript.TestScript, digits string) int {
+	n, err := strconv.Atoi(digits)
+	ts.Check(err)
+	return n
 }

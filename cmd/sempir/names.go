@@ -13,14 +13,18 @@ import (
 	"github.com/semantic-pir/sempir/internal/folder"
 )
 
-// findName returns a typed name as the manifest spells it, or an error that
-// offers the nearest names.
-func findName(m *catalog.Manifest, typed string) (string, error) {
-	name := folder.Normalize(strings.TrimPrefix(strings.ReplaceAll(typed, `\`, "/"), "./"))
-	if _, err := m.Lookup(name); err == nil {
-		return name, nil
+// tidyName spells a typed name as a manifest would.
+func tidyName(typed string) string {
+	return folder.Normalize(strings.TrimPrefix(strings.ReplaceAll(typed, `\`, "/"), "./"))
+}
+
+// findName returns the index of a typed name, or an error that offers the nearest.
+func findName(m *catalog.Manifest, typed string) (int, error) {
+	i, err := m.Lookup(tidyName(typed))
+	if err != nil {
+		return 0, withHint(fmt.Errorf("there is no file %q", typed), hintForName(m.Files(), tidyName(typed)))
 	}
-	return "", withHint(fmt.Errorf("there is no file %q", typed), hintForName(m.Files(), name))
+	return i, nil
 }
 
 func hintForName(files []catalog.File, name string) string {

@@ -5,28 +5,29 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/semantic-pir/sempir/internal/popularity"
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/plan"
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/popularity"
 )
 
-func (p *plan) write(w io.Writer) error {
+func writePlan(w io.Writer, p *plan.Plan, excluding bool) error {
 	out := bufio.NewWriter(w) // keeps the first error for Flush
-	fmt.Fprintf(out, "%s of %s bytes in all%s\n", plural(p.Files, "file"), commas(p.Bytes), leftOut(p.LeftOut))
+	fmt.Fprintf(out, "%s of %s bytes in all%s\n", plural(p.Files, "file"), commas(p.Bytes), leftOut(p.LeftOut, excluding))
 	writePopularity(out, p.Popularity)
 	fmt.Fprintln(out)
 
 	var rows [][]string
-	row := func(label string, cell func(cost) string) {
+	row := func(label string, cell func(plan.Cost) string) {
 		cells := []string{label}
 		for _, c := range p.Costs {
 			cells = append(cells, cell(c))
 		}
 		rows = append(rows, cells)
 	}
-	row("bytes per retrieval", func(c cost) string { return plural(c.Servers, "server") })
-	row("download, the bound", func(c cost) string { return commas(c.Bound) })
-	schemeRows := func(direction string, bytes func(schemeCost) float64) {
-		for i, s := range schemes {
-			row(direction+", "+s.name, func(c cost) string {
+	row("bytes per retrieval", func(c plan.Cost) string { return plural(c.Servers, "server") })
+	row("download, the bound", func(c plan.Cost) string { return commas(c.Bound) })
+	schemeRows := func(direction string, bytes func(plan.SchemeCost) float64) {
+		for i, s := range p.Costs[0].Schemes {
+			row(direction+", "+s.Name, func(c plan.Cost) string {
 				if c.Schemes[i].DoesNotFit != "" {
 					return "does not fit"
 				}
@@ -34,34 +35,46 @@ func (p *plan) write(w io.Writer) error {
 			})
 		}
 	}
-	schemeRows("download", func(s schemeCost) float64 { return s.Download })
-	row("download, zero-padded classical PIR", func(c cost) string { return commas(c.ZeroPadded) })
-	row("download, fetching everything", func(cost) string { return commas(p.Bytes) })
-	schemeRows("upload", func(s schemeCost) float64 { return float64(s.Upload) })
-	row("capacity", func(c cost) string { return fmt.Sprintf("%.4g", c.Capacity) })
-	row("classical capacity", func(c cost) string { return fmt.Sprintf("%.4g", c.ClassicalCapacity) })
-	row("beats the classical capacity", func(c cost) string { return map[bool]string{true: "yes", false: "no"}[c.ExceedsClassical] })
+	schemeRows("download", func(s plan.SchemeCost) float64 { return s.Download })
+	row("download, zero-padded classical PIR", func(c plan.Cost) string { return commas(c.ZeroPadded) })
+	row("download, fetching everything", func(plan.Cost) string { return commas(p.Bytes) })
+	schemeRows("upload", func(s plan.SchemeCost) float64 { return float64(s.Upload) })
+	row("capacity", func(c plan.Cost) string { return fmt.Sprintf("%.4g", c.Capacity) })
+	row("classical capacity", func(c plan.Cost) string { return fmt.Sprintf("%.4g", c.ClassicalCapacity) })
+	row("beats the classical capacity", func(c plan.Cost) string { return map[bool]string{true: "yes", false: "no"}[c.ExceedsClassical] })
+	threshold := p.Costs[0].Threshold
+	if threshold != nil {
+		colluding := fmt.Sprintf("%d colluding: ", threshold.Collusion)
+		row(colluding+"download, the bound", func(c plan.Cost) string { return commas(c.Threshold.Bound) })
+		row(colluding+"download, Threshold", func(c plan.Cost) string { return commas(c.Threshold.Download) })
+		row(colluding+"times the bound", func(c plan.Cost) string { return fmt.Sprintf("%.2f", c.Threshold.Download/c.Threshold.Bound) })
+		row(colluding+"upload, Threshold", func(c plan.Cost) string { return commas(float64(c.Threshold.Upload)) })
+	}
 	writeTable(out, rows)
 
 	fmt.Fprintln(out, "\nThe capacity is the mean share of the download that is the wanted file. Scheme2's download is a mean.")
-	p.writeMisfits(out)
-	p.writeLargeFiles(out)
+	if threshold != nil {
+		fmt.Fprintln(out, onlyThreshold(threshold.Collusion))
+	}
+	writeMisfits(out, p)
+	writeLargeFiles(out, p)
+	writeTrades(out, p)
 	return out.Flush()
 }
 
 // writeMisfits gives the first reason only, since more servers never fit better.
-func (p *plan) writeMisfits(out io.Writer) {
-	for i, s := range schemes {
+func writeMisfits(out io.Writer, p *plan.Plan) {
+	for i, s := range p.Costs[0].Schemes {
 		for _, c := range p.Costs {
 			if reason := c.Schemes[i].DoesNotFit; reason != "" {
-				fmt.Fprintf(out, "%s does not fit: %s.\n", s.name, reason)
+				fmt.Fprintf(out, "%s does not fit: %s.\n", s.Name, reason)
 				break
 			}
 		}
 	}
 }
 
-func (p *plan) writeLargeFiles(out io.Writer) {
+func writeLargeFiles(out io.Writer, p *plan.Plan) {
 	if len(p.LargeFiles) == 0 {
 		return
 	}
@@ -101,4 +114,19 @@ func writeSome[T any](out io.Writer, heading string, items []T, describe func(T)
 	if len(items) > most {
 		fmt.Fprintln(out, "  … (--json lists them all)")
 	}
+}
+
+func leftOut(entries int, excluding bool) string {
+	kinds := "dot-files, links and special files"
+	switch {
+	case entries == 0:
+		return ""
+	case excluding:
+		kinds = "excluded entries, " + kinds
+	}
+	return fmt.Sprintf(" (%s left out: %d)", kinds, entries)
+}
+
+func onlyThreshold(collusion int) string {
+	return fmt.Sprintf("Only Threshold is private against %d servers that collude.", collusion)
 }

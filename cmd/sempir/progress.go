@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"sync"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -11,11 +12,15 @@ import (
 // A progress is a bar on standard error, if that is a terminal.
 type progress struct {
 	label string
-	bar   *progressbar.ProgressBar
+
+	mu  sync.Mutex
+	bar *progressbar.ProgressBar
 }
 
 func (p *progress) update(done, total int64) {
-	if p.bar == nil {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.bar == nil || p.bar.IsFinished() { // each retrieval starts from zero
 		p.bar = progressbar.NewOptions64(max(total, 1),
 			progressbar.OptionSetVisibility(term.IsTerminal(int(os.Stderr.Fd()))),
 			progressbar.OptionSetWriter(os.Stderr),
@@ -34,6 +39,8 @@ func (p *progress) update(done, total int64) {
 
 // clear removes the bar, and readies p for the next job.
 func (p *progress) clear() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if p.bar != nil {
 		p.bar.Clear()
 		p.bar = nil

@@ -1,17 +1,21 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
 	"math"
-	"math/big"
 	"strconv"
 	"strings"
 	"text/tabwriter"
 	"unicode"
 
 	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/plan"
 )
 
 // disruptive reports characters that act on a terminal, or reorder the text
@@ -73,11 +77,6 @@ func writeTable(w io.Writer, rows [][]string) error {
 	return nil
 }
 
-func float(r *big.Rat) float64 {
-	f, _ := r.Float64()
-	return f
-}
-
 func commas(bytes float64) string { return humanize.Commaf(math.Round(bytes)) }
 
 func plural(n int, noun string) string {
@@ -87,17 +86,36 @@ func plural(n int, noun string) string {
 	return humanize.Comma(int64(n)) + " " + noun + "s"
 }
 
-// A byteSize is a flag that takes sizes such as 500MB or 2GiB.
-type byteSize int64
+func filesAndBytes(lengths []int64) string {
+	return fmt.Sprintf("%s of %s bytes in all", plural(len(lengths), "file"), commas(plan.Sum(lengths)))
+}
 
-func (s *byteSize) String() string { return humanize.IBytes(uint64(*s)) }
-func (s *byteSize) Type() string   { return "size" }
-
-func (s *byteSize) Set(text string) error {
-	n, err := humanize.ParseBytes(text)
-	if err != nil || n == 0 || n > math.MaxInt64 {
-		return fmt.Errorf("it is not a size like 500MB or 2GiB")
+// exactSize writes a size in the largest binary unit that divides it.
+func exactSize(bytes int64, space string) string {
+	units := []string{"B", "KiB", "MiB", "GiB", "TiB"}
+	for len(units) > 1 && bytes > 0 && bytes%1024 == 0 {
+		bytes, units = bytes/1024, units[1:]
 	}
-	*s = byteSize(n)
-	return nil
+	return fmt.Sprint(bytes, space, units[0])
+}
+
+// describeClass gives a text like "one of 9,047 files of up to 8 KiB".
+func describeClass(wanted int, c sempir.Class) string {
+	count := "one"
+	if wanted > 1 {
+		count = commas(float64(wanted))
+	}
+	var sizes []string
+	if c.MinLength > 0 {
+		sizes = append(sizes, "more than "+exactSize(c.MinLength-1, " "))
+	}
+	if c.MaxLength < math.MaxInt64 {
+		sizes = append(sizes, "up to "+exactSize(c.MaxLength, " "))
+	}
+	return fmt.Sprintf("%s of %s of %s", count, plural(c.Messages, "file"), cmp.Or(strings.Join(sizes, " and "), "any size"))
+}
+
+// note tells the user something on standard error.
+func note(cmd *cobra.Command, format string, args ...any) {
+	fmt.Fprintln(cmd.ErrOrStderr(), "sempir:", escapeControls(fmt.Sprintf(format, args...)))
 }

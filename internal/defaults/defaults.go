@@ -10,4 +10,6 @@ const (
 	MaxInFlight     = 256
 	StallTimeout    = 30 * time.Second
 	Crowd           = 100
+
+	MaxThresholdServers = 16
 )

@@ -1,0 +1,92 @@
+package main
+
+import (
+	"bytes"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/semantic-pir/sempir/internal/folder"
+)
+
+// assignAuthorities reads the values of --ca. One of the form URL=FILE is for that
+// server. The others are for the remaining https servers: one for all, or one each.
+func assignAuthorities(cmd *cobra.Command, values, urls []string) (map[string]*x509.CertPool, error) {
+	rest := slices.DeleteFunc(slices.Clone(urls), func(url string) bool { return !isHTTPS(url) })
+	type assignment struct {
+		file    string
+		servers []string
+	}
+	var named, unnamed []assignment
+	for _, value := range values {
+		url, file, found := strings.Cut(value, "=")
+		if !found || !strings.Contains(url, "://") {
+			unnamed = append(unnamed, assignment{file: value})
+			continue
+		}
+		i := slices.IndexFunc(rest, func(server string) bool { return strings.TrimSuffix(server, "/") == strings.TrimSuffix(url, "/") })
+		if i < 0 {
+			return nil, fmt.Errorf("the URL before %q in --ca is not an https --server, or has a --ca already", "="+file)
+		}
+		named, rest = append(named, assignment{file, []string{rest[i]}}), slices.Delete(rest, i, i+1)
+	}
+	switch len(unnamed) {
+	case 0:
+	case 1:
+		unnamed[0].servers = rest
+	case len(rest):
+		for i := range unnamed {
+			unnamed[i].servers = rest[i : i+1]
+		}
+	default:
+		return nil, fmt.Errorf("--ca gives %d files for %s", len(unnamed), plural(len(rest), "https server"))
+	}
+
+	pools := map[string]*x509.CertPool{}
+	for _, a := range append(named, unnamed...) {
+		pool, certificates, err := readAuthorities(a.file)
+		switch {
+		case err != nil:
+			return nil, fmt.Errorf("--ca %q: %w", a.file, err)
+		case len(a.servers) == 0:
+			note(cmd, "warning: --ca %q is for no https server", a.file)
+		case len(a.servers) > 1 && certificates > 1:
+			note(cmd, "warning: each authority in %q can vouch for every server; give --ca once for each", a.file)
+		}
+		for _, server := range a.servers {
+			pools[server] = pool
+		}
+	}
+	return pools, nil
+}
+
+func isHTTPS(url string) bool { return strings.HasPrefix(strings.ToLower(url), "https:") }
+
+func readAuthorities(path string) (pool *x509.CertPool, certificates int, err error) {
+	const maxSize = 16 << 20
+	if path == "" {
+		return nil, 0, errors.New("it is empty; leave it out for the system's authorities")
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, 0, folder.Cause(err)
+	}
+	defer f.Close()
+	text, err := io.ReadAll(io.LimitReader(f, maxSize+1))
+	pool = x509.NewCertPool()
+	switch {
+	case err != nil:
+		return nil, 0, folder.Cause(err)
+	case len(text) > maxSize:
+		return nil, 0, errors.New("it is longer than 16 MiB")
+	case !pool.AppendCertsFromPEM(bytes.ReplaceAll(text, []byte("\ufeff"), nil)): // a byte order mark hides what follows
+		return nil, 0, errors.New("it holds no certificate in PEM form")
+	}
+	return pool, bytes.Count(text, []byte("-----BEGIN CERTIFICATE-----")), nil
+}

@@ -1,0 +1,26 @@
+package metrics
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestAnAbortedAnswerIsCountedAndKeepsItsDeadlines(t *testing.T) {
+	m := New()
+	scrape := func() string { return assert.HTTPBody(m.Handler().ServeHTTP, http.MethodGet, "/metrics", nil) }
+	server := httptest.NewServer(m.Count(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		assert.NoError(t, http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Minute)))
+		assert.Contains(t, scrape(), "sempir_queries_in_flight 1\n")
+		panic(http.ErrAbortHandler)
+	})))
+	_, err := http.Post(server.URL+"/v1/answer", "", nil)
+	require.Error(t, err)
+	server.Close()
+	require.Contains(t, scrape(), "sempir_queries_in_flight 0\n")
+	require.Contains(t, scrape(), `sempir_requests_total{code="200",route="answer"} 1`)
+}

@@ -1,0 +1,37 @@
+package main
+
+import (
+	"errors"
+	"io/fs"
+	"net"
+	"os"
+	"strings"
+)
+
+// listen takes host:port, or unix: and the path of a socket.
+func listen(address string) (net.Listener, error) {
+	path, isSocket := strings.CutPrefix(address, "unix:")
+	if !isSocket {
+		return net.Listen("tcp", address)
+	}
+	if path == "" {
+		return nil, errors.New("the address unix: has no path")
+	}
+	// A server that was killed leaves its socket behind.
+	if info, err := os.Lstat(path); err == nil && info.Mode()&fs.ModeSocket != 0 {
+		connection, err := net.Dial("unix", path)
+		if err == nil {
+			connection.Close()
+		} else if isRefusal(err) {
+			os.Remove(path)
+		}
+	}
+	return net.Listen("unix", path)
+}
+
+func urlOf(listener net.Listener, scheme string) string {
+	if listener.Addr().Network() == "unix" {
+		return "unix:" + listener.Addr().String()
+	}
+	return scheme + "://" + listener.Addr().String()
+}

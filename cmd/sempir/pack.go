@@ -1,0 +1,75 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/semantic-pir/sempir/catalog"
+)
+
+func packCommand() *cobra.Command {
+	var from source
+	var verify bool
+	cmd := &cobra.Command{
+		Use:   "pack {DIR FILE | --verify FILE}",
+		Short: "Write the files of a folder to one pack, or check a pack",
+		Long: `Pack writes the files in DIR to FILE, which serve opens at once and which need
+not fit in memory. It replaces FILE only when the new pack is whole. The same
+files give the same bytes.`,
+		Example: "  sempir pack ./files files.pack\n  sempir pack --verify files.pack",
+		Args: func(cmd *cobra.Command, args []string) error {
+			if verify {
+				return takes(1, 1)(cmd, args)
+			}
+			return takes(2, 2)(cmd, args)
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if from.path = args[0]; verify {
+				return verifyPack(cmd, &from)
+			}
+			return writePack(cmd, &from, args[1])
+		},
+	}
+	cmd.Flags().BoolVar(&verify, "verify", false, "check every digest in a pack")
+	from.addRules(cmd)
+	return cmd
+}
+
+func writePack(cmd *cobra.Command, from *source, path string) error {
+	root, err := from.openFolder()
+	if err != nil {
+		return err
+	}
+	defer root.Close()
+	bar := progress{label: "packing"}
+	from.options.Progress = bar.update
+	m, skipped, err := catalog.WritePack(cmd.Context(), path, root.FS(), &from.options)
+	if bar.clear(); err != nil {
+		return err
+	}
+	for _, entry := range skipped {
+		note(cmd, "left out %q (%s)", entry.Path, entry.Reason)
+	}
+	return reportPack(cmd, "packed", m)
+}
+
+func verifyPack(cmd *cobra.Command, from *source) error {
+	if err := from.refuseRules(); err != nil {
+		return err
+	}
+	bar := progress{label: "verifying"}
+	m, err := catalog.VerifyPack(cmd.Context(), from.path, bar.update)
+	if bar.clear(); errors.Is(err, catalog.ErrMalformedPack) {
+		return withHint(err, "copy the pack again, or make a new one")
+	} else if err != nil {
+		return err
+	}
+	return reportPack(cmd, "verified", m)
+}
+
+func reportPack(cmd *cobra.Command, done string, m *catalog.Manifest) error {
+	_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s %s\nmanifest %s\n", done, filesAndBytes(m.Lengths()), m.Digest())
+	return err
+}
