@@ -4,59 +4,43 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
+	"slices"
 )
-
-const batchSize = 32
 
 // evenFiles is the headline: 1 GiB of files of one size, on two servers.
 func evenFiles() {
-	heading("files", "scheme", "fastxor, ms", "xorsimd", "1 core", "2 cores", "batch of 32, per query", "time / read-only, 1 core", "2 cores")
+	heading("files", "fastxor, ms", "xorsimd", "1 core", "2 cores", "batch of 64, 2 cores", "time / read-only, 1 core", "2 cores", "`Answer`, 1 core")
 	var groups []barGroup
 	for _, size := range []int{kiB, 32 * kiB, 4 * miB} {
-		for _, name := range []string{"Scheme2", "Striped"} {
-			w := newWorkload(name, 2, evenMessages(giB, size))
-			t := race(w.baseline(fastxorLoop), w.baseline(xorsimdLoop), w.answer(1), w.answer(2), w.batch(2, batchSize), w.read(1), w.read(2))
-			gains := []float64{1, t[0] / t[1], t[0] / t[2], t[0] / t[3], t[0] / t[4] * batchSize}
-			row("%s | %s | %.1f | %.2f× | %.2f× | %.2f× | %.1f× | %.2f | %.2f",
-				sizeName(size), name, t[0], gains[1], gains[2], gains[3], gains[4], t[2]/t[5], t[3]/t[6])
-			if name == "Striped" {
-				groups = append(groups, barGroup{"files of " + sizeName(size), gains})
-			}
-		}
+		w := newWorkload("Striped", 2, evenMessages(giB, size))
+		t := race(w.baseline(fastxorLoop), w.baseline(xorsimdLoop), w.parts(1, 1), w.parts(2, 1), w.parts(2, fullBatch), w.read(1), w.read(2), w.answer(1))
+		gains := []float64{1, t[0] / t[1], t[0] / t[2], t[0] / t[3], t[0] / t[4] * fullBatch}
+		row("%s | %.1f | %.2f× | %.2f× | %.2f× | %.1f× | %.2f | %.2f | %.2f",
+			sizeName(size), t[0], gains[1], gains[2], gains[3], gains[4], t[2]/t[5], t[3]/t[6], t[7]/t[5])
+		groups = append(groups, barGroup{"files of " + sizeName(size), gains})
 	}
-	if *chart != "" {
-		check(os.WriteFile(*chart, drawChart("Answers per second from 1 GiB, relative to the fastxor loop (Striped, N = 2)",
-			[]string{"fastxor loop", "xorsimd, 8 rows", "sempir, 1 core", "sempir, 2 cores", "sempir, batch of 32"}, groups), 0o644))
-	}
+	saveChart("performance.svg", drawBars("Answers per second from 1 GiB, relative to the fastxor loop (Striped, N = 2)",
+		[]string{"fastxor loop", "xorsimd, 8 rows", "sempir, 1 core", "sempir, 2 cores", "sempir, batch of 64"}, groups))
 }
 
-// unevenFiles compares throughput in selected bytes with that on even files of
-// the same total size, and so the same use of the cache, at N = 2.
+// unevenFiles gives the throughput in selected bytes.
 func unevenFiles() {
-	heading("files", "scheme", "N", "GB/s, 1 core", "2 cores", "slower than even, 1 core", "2 cores", "gain on fastxor, 1 core")
-	compare := func(label, name string, n int, messages, even [][]byte) {
-		w, reference := newWorkload(name, n, messages), newWorkload(name, 2, even)
-		t := race(w.answer(1), w.answer(2), reference.answer(1), reference.answer(2), w.baseline(fastxorLoop))
-		selected, scale := w.selectedBytes(n), reference.selectedBytes(2)/w.selectedBytes(n)
-		row("%s | %s | %d | %.1f | %.1f | %.2f× | %.2f× | %.2f×",
-			label, name, n, selected/t[0]/1e6, selected/t[1]/1e6, t[0]/t[2]*scale, t[1]/t[3]*scale, t[4]/t[0])
+	heading("files", "scheme", "N", "GB/s, 1 core", "2 cores", "time / read-only, 1 core", "gain on fastxor, 1 core")
+	compare := func(label, name string, n int, messages [][]byte) {
+		w := newWorkload(name, n, messages)
+		t := race(w.parts(1, 1), w.parts(2, 1), w.read(1), w.baseline(fastxorLoop))
+		selected := w.selectedBytes(n)
+		row("%s | `%s` | %d | %.1f | %.1f | %.2f | %.2f×", label, name, n, selected/t[0]/1e6, selected/t[1]/1e6, t[0]/t[2], t[3]/t[0])
 	}
-	even := evenMessages(giB, 32*kiB)
-	compare("1 GiB of 32 KiB", "Striped", 3, even, even)
-	compare("1 GiB of 32 KiB", "Striped", 4, even, even)
-	compare("1 GiB of 32,771 B", "Striped", 2, evenMessages(giB, 32771), even)
-
-	src, total := goFiles("src")
-	for _, name := range []string{"Scheme2", "Striped"} {
-		for n := 2; n <= 4; n++ {
-			compare("Go `src`", name, n, src, evenMessages(total, 32*kiB))
-		}
-	}
-	tools, total := goFiles("pkg/tool")
+	src, _ := goFiles("src")
 	for n := 2; n <= 4; n++ {
-		compare("Go `pkg/tool`", "Scheme1", n, tools, evenMessages(total, total/len(tools)&^(64*kiB-1)))
+		compare("`src`", "Striped", n, src)
 	}
+	compare("`src`", "Scheme2", 2, src)
+	compare("8 copies of `src`", "Striped", 2, packed(longestFirst(slices.Repeat(src, 8))))
+	tools, _ := goFiles("pkg/tool")
+	compare("`pkg/tool`", "Scheme1", 2, tools)
+	compare("`pkg/tool`", "Scheme1", 4, tools)
 }
 
 func scaling() {

@@ -50,14 +50,11 @@ var sink atomic.Uint32
 // and stores nothing. Eight rows at a time are much faster than one.
 func readOnly(rows [][]byte, cores int) {
 	var workers sync.WaitGroup
-	for share := range slices.Chunk(rows, (len(rows)+cores-1)/cores) {
+	for core := range cores {
 		workers.Go(func() {
 			var sum byte
-			for ; len(share) >= 8; share = share[8:] {
-				sum += touch((*[8][]byte)(share))
-			}
-			for _, row := range share {
-				sum += touch(&[8][]byte{row, row, row, row, row, row, row, row})
+			for first := 8 * core; first < len(rows); first += 8 * cores {
+				sum += touchUneven(rows[first:min(first+8, len(rows))])
 			}
 			sink.Add(uint32(sum))
 		})
@@ -65,10 +62,24 @@ func readOnly(rows [][]byte, cores int) {
 	workers.Wait()
 }
 
-// touch takes rows of one length.
-func touch(r *[8][]byte) (sum byte) {
-	n := len(r[0])
-	a, b, c, d, e, f, g, h := r[0], r[1][:n], r[2][:n], r[3][:n], r[4][:n], r[5][:n], r[6][:n], r[7][:n]
+// touchUneven reads up to eight rows side by side as far as all reach, and then
+// their ends.
+func touchUneven(rows [][]byte) (sum byte) {
+	common := 0
+	if len(rows) == 8 {
+		common = len(slices.MinFunc(rows, byLength))
+		sum = touch((*[8][]byte)(rows), common)
+	}
+	for _, row := range rows {
+		for i := common; i < len(row); i += 64 {
+			sum += row[i]
+		}
+	}
+	return sum
+}
+
+func touch(r *[8][]byte, n int) (sum byte) {
+	a, b, c, d, e, f, g, h := r[0][:n], r[1][:n], r[2][:n], r[3][:n], r[4][:n], r[5][:n], r[6][:n], r[7][:n]
 	for i := 0; i < n; i += 64 {
 		sum += a[i] + b[i] + c[i] + d[i] + e[i] + f[i] + g[i] + h[i]
 	}

@@ -3,6 +3,8 @@ package main
 import (
 	"fmt"
 	"html"
+	"os"
+	"path/filepath"
 	"slices"
 )
 
@@ -12,8 +14,8 @@ type barGroup struct {
 	values []float64
 }
 
-// drawChart returns an SVG of labelled horizontal bars on one linear scale.
-func drawChart(title string, series []string, groups []barGroup) []byte {
+// drawBars returns an SVG of labelled horizontal bars on one linear scale.
+func drawBars(title string, series []string, groups []barGroup) []byte {
 	const width, left, barHeight, groupGap = 720, 160, 20, 34
 	colours := []string{"#9aa0a6", "#c4c7cb", "#8ab4e8", "#3f7fd0", "#17498f"}
 	var largest float64
@@ -21,10 +23,7 @@ func drawChart(title string, series []string, groups []barGroup) []byte {
 		largest = max(largest, slices.Max(g.values))
 	}
 	height := 50 + len(groups)*(groupGap+len(series)*barHeight)
-	svg := fmt.Appendf(nil, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" font-family="sans-serif" font-size="13" fill="#202124">
-<rect width="100%%" height="100%%" fill="#fff"/>
-<text x="16" y="26" font-size="15" font-weight="bold">%s</text>
-`, width, height, html.EscapeString(title))
+	svg := startChart(title, width, height)
 	y := 36
 	for _, g := range groups {
 		y += groupGap
@@ -37,4 +36,17 @@ func drawChart(title string, series []string, groups []barGroup) []byte {
 		}
 	}
 	return append(svg, "</svg>\n"...)
+}
+
+func saveChart(name string, svg []byte) {
+	if *charts != "" {
+		check(os.WriteFile(filepath.Join(*charts, name), svg, 0o644))
+	}
+}
+
+func startChart(title string, width, height int) []byte {
+	return fmt.Appendf(nil, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" font-family="sans-serif" font-size="13" fill="#202124">
+<rect width="100%%" height="100%%" fill="#fff"/>
+<text x="16" y="26" font-size="15" font-weight="bold">%s</text>
+`, width, height, html.EscapeString(title))
 }

@@ -19,7 +19,6 @@ func (w *workload) exchange(want int) (*sempir.Secret, [][]byte) {
 func decoding() {
 	heading("files", "wanted", "scheme", "N", "`Decode`, ms", "time / plain XOR pass")
 	tools, _ := goFiles("pkg/tool")
-	slices.SortFunc(tools, func(a, b []byte) int { return len(b) - len(a) })
 	for _, name := range []string{"Scheme1", "Scheme2", "Striped"} {
 		for _, n := range []int{2, 3} {
 			w := newWorkload(name, n, tools)
@@ -56,9 +55,13 @@ func setup() {
 	for i := range lengths {
 		lengths[i], weights[i] = random.Int64N(giB), random.Float64()
 	}
+	base := must(sempir.NewStriped(2, lengths))
 	report("`Capacity`, 100,000 messages, N = 3", func() { must(sempir.Capacity(3, lengths[:100_000], weights[:100_000])) })
 	report("`Capacity`, 100,000 messages, N = 4", func() { must(sempir.Capacity(4, lengths[:100_000], weights[:100_000])) })
 	report("`Capacity`, 1,000,000 messages, N = 3", func() { must(sempir.Capacity(3, lengths, weights)) })
+	report("`ChooseCuts` and `NewClassed`, 1,000,000 weighted messages, 16 classes", func() {
+		must(sempir.NewClassed(base, must(sempir.ChooseCuts(lengths, weights, 16, 100))))
+	})
 	report("`NewScheme2` and `Query`, 1,000,000 messages, N = 3", func() {
 		_, _, err := must(sempir.NewScheme2(3, lengths)).Query(0)
 		check(err)

@@ -1,4 +1,4 @@
-// Command bench measures sempir through its public API, beside the XOR loops
+// Command bench measures sempir beside the XOR loops
 // that other Go PIR servers use, and prints Markdown tables.
 package main
 
@@ -14,10 +14,13 @@ import (
 )
 
 var (
-	only    = flag.String("only", "", "run only the sections whose names match this `regexp`")
-	rounds  = flag.Int("rounds", 15, "timed `rounds` of each measurement, of which the median counts")
-	chart   = flag.String("chart", "", "draw the section \"even\" to this SVG `file`")
-	profile = flag.String("cpuprofile", "", "write a CPU profile to this `file`")
+	only     = flag.String("only", "", "run only the sections whose names match this `regexp`")
+	rounds   = flag.Int("rounds", 15, "timed `rounds` of each measurement, of which the median counts")
+	charts   = flag.String("charts", "", "draw the charts into this `folder`")
+	sizes    = flag.String("sizes", "", "`file` of Debian's package sizes, one in a line and perhaps gzipped, for the sections classes and mirror")
+	scratch  = flag.String("scratch", "", "`folder` on a disk, for packs (default the temporary folder)")
+	mirrorGB = flag.Int64("mirror-gb", 0, "run the section mirror with a pack of at most so many `GB`, which stays in -scratch")
+	profile  = flag.String("cpuprofile", "", "write a CPU profile to this `file`")
 )
 
 var sections = []struct {
@@ -26,11 +29,18 @@ var sections = []struct {
 }{
 	{"even", evenFiles},
 	{"uneven", unevenFiles},
+	{"batch", batches},
+	{"threshold", threshold},
+	{"layout", layout},
+	{"packs", packs},
 	{"scaling", scaling},
 	{"decode", decoding},
 	{"memory", memory},
 	{"setup", setup},
 	{"network", network},
+	{"timing", timing},
+	{"classes", classes},
+	{"mirror", mirror},
 }
 
 func main() {

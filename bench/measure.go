@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"runtime"
 	"slices"
@@ -45,7 +46,7 @@ func milliseconds(run func()) float64 {
 	return time.Since(start).Seconds() * 1000
 }
 
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 // allocated returns the bytes and the objects that run allocates.
 func allocated(run func()) (bytes, objects uint64) {

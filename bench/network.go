@@ -1,59 +1,100 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"io"
+	"log"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"sync"
-	"testing/fstest"
 
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/pirhttp"
 )
 
-// withServers runs f with a client of two servers on loopback, which share this
-// process and its cores.
-func withServers(messages [][]byte, f func(fetch func())) {
-	ctx, files := context.Background(), fstest.MapFS{}
-	for i, message := range messages {
-		files[fmt.Sprint(i)] = &fstest.MapFile{Data: message}
+// startServers returns the URLs of two servers on loopback, which share this
+// process and its cores. wrap may put something in front of each.
+func startServers(c *catalog.Catalog, wrap func(server int, h http.Handler) http.Handler) (urls []string, stop func()) {
+	var servers []*httptest.Server
+	for i := range 2 {
+		var h http.Handler = must(pirhttp.NewHandler(c, nil))
+		if wrap != nil {
+			h = wrap(i, h)
+		}
+		server := httptest.NewUnstartedServer(nil)
+		server.Config = pirhttp.NewServer(h)
+		server.Start()
+		servers, urls = append(servers, server), append(urls, server.URL)
 	}
-	loaded := must(catalog.Load(ctx, files, nil))
-	var urls []string
-	for range 2 {
-		server := httptest.NewServer(must(pirhttp.NewHandler(loaded, nil)))
-		defer server.Close()
-		urls = append(urls, server.URL)
-	}
-	pooled := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
-	client := must(pirhttp.Connect(ctx, urls, &pirhttp.ClientOptions{HTTPClient: pooled}))
-	f(func() { must(client.Fetch(ctx, "0")) })
+	return urls, func() { servers[0].Close(); servers[1].Close() }
 }
 
+// network compares 64 clients with one, for a server alone and for whole retrievals.
 func network() {
-	heading("measure", "result")
-	withServers(evenMessages(giB, 32*kiB), func(fetch func()) {
-		const clients, each = 64, 3
-		fetchRepeatedly := func() {
-			for range each {
-				fetch()
+	heading("files", "answers a second, 1 client", "64 clients", "gain", "share of the gain on even files", "retrievals a second, 1 client", "64 clients", "gain", "share")
+	src, _ := goFiles("src")
+	even := evenMessages(giB, 32*kiB)
+	var evenGains [2]float64
+	for _, files := range []struct {
+		label    string
+		messages [][]byte
+	}{
+		{"1 GiB of 32 KiB", even},
+		{"the same and two of 3 MiB", slices.Concat(even, evenMessages(6*miB, 3*miB))},
+		{"8 copies of `src`", slices.Repeat(src, 8)},
+	} {
+		c := load(files.messages)
+		urls, stop := startServers(c, nil)
+		client, w := must(pirhttp.Connect(context.Background(), urls, nil)), workloadOf("Striped", 2, c.Database())
+		cells := files.label
+		for i, job := range []func(){
+			func() { askOneServer(urls[0], c.Manifest(), w.query()) },
+			func() { must(client.Fetch(context.Background(), nameOf(0))) },
+		} {
+			const clients, each = 64, 3
+			t := race(together(1, each, job), together(clients, each, job))
+			one, many := 1000*each/t[0], 1000*each*clients/t[1]
+			if evenGains[i] == 0 {
+				evenGains[i] = many / one
 			}
+			cells += fmt.Sprintf(" | %.0f | %.0f | %.1f× | %.0f%%", one, many, many/one, 100*many/one/evenGains[i])
 		}
-		t := race(timed(2, fetchRepeatedly), timed(2, func() {
-			var all sync.WaitGroup
-			for range clients {
-				all.Go(fetchRepeatedly)
-			}
-			all.Wait()
-		}))
-		one, many := 1000*each/t[0], 1000*each*clients/t[1]
-		row("retrievals per second, 1 GiB of 32 KiB files | %.1f for one client, %.1f for %d: %.1f×", one, many, clients, many/one)
-	})
-	const size = 256 * miB
-	withServers(evenMessages(2*size, size), func(fetch func()) {
-		bytes, _ := allocated(fetch)
-		const download = size + size/2
-		row("allocated by client and servers for a file of 256 MiB, beyond the download and the file | %.1f MiB", float64(bytes-download-size)/miB)
+		row("%s", cells)
+		stop()
+	}
+}
+
+func together(clients, each int, job func()) contender {
+	return timed(2, func() {
+		var all sync.WaitGroup
+		for range clients {
+			all.Go(func() {
+				for range each {
+					job()
+				}
+			})
+		}
+		all.Wait()
 	})
 }
+
+var pooled = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
+
+// askOneServer throws the answer away, so that the server has most of the cores.
+func askOneServer(url string, m *catalog.Manifest, query []byte) {
+	request := must(http.NewRequest(http.MethodPost, url+"/v1/answer", bytes.NewReader(query)))
+	request.Header.Set("Sempir-Manifest", m.Digest().String())
+	reply := must(pooled.Do(request))
+	defer reply.Body.Close()
+	if reply.StatusCode != http.StatusOK {
+		log.Fatal(reply.Status)
+	}
+	buffer := readBuffers.Get().(*[256 * kiB]byte)
+	defer readBuffers.Put(buffer)
+	must(io.CopyBuffer(struct{ io.Writer }{io.Discard}, reply.Body, buffer[:]))
+}
+
+var readBuffers = sync.Pool{New: func() any { return new([256 * kiB]byte) }}

@@ -2,6 +2,8 @@ package main
 
 import (
 	"bytes"
+	"context"
+	"fmt"
 	"io/fs"
 	"log"
 	"math/rand/v2"
@@ -11,8 +13,10 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"testing/fstest"
 
 	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/catalog"
 )
 
 const (
@@ -32,23 +36,45 @@ func evenMessages(total, size int) [][]byte {
 	return chunks(randomGiB()[:total/size*size], size)
 }
 
-// goFiles returns the files of a folder of the Go installation, packed together
-// as package catalog packs them.
-func goFiles(dir string) (messages [][]byte, total int) {
+// goFolder returns a folder of the Go installation.
+func goFolder(dir string) fs.FS {
 	root := strings.TrimSpace(string(must(exec.Command("go", "env", "GOROOT").Output())))
-	fsys := os.DirFS(filepath.Join(root, dir))
+	return os.DirFS(filepath.Join(root, dir))
+}
+
+// readGoFiles returns its files, by name.
+func readGoFiles(dir string) (messages [][]byte) {
+	fsys := goFolder(dir)
 	check(fs.WalkDir(fsys, ".", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.Type().IsRegular() {
 			messages = append(messages, must(fs.ReadFile(fsys, path)))
 		}
 		return err
 	}))
-	packed := bytes.Join(messages, nil)
-	total = len(packed)
-	for i, message := range messages {
-		messages[i], packed = packed[:len(message)], packed[len(message):]
+	return messages
+}
+
+// goFiles lays them out longest first, as package catalog does.
+func goFiles(dir string) (messages [][]byte, total int) {
+	messages = packed(longestFirst(readGoFiles(dir)))
+	for _, message := range messages {
+		total += len(message)
 	}
 	return messages, total
+}
+
+func nameOf(message int) string { return fmt.Sprintf("%07d", message) }
+
+func folderOf(messages [][]byte) fs.FS {
+	files := fstest.MapFS{}
+	for i, message := range messages {
+		files[nameOf(i)] = &fstest.MapFile{Data: message}
+	}
+	return files
+}
+
+func load(messages [][]byte) *catalog.Catalog {
+	return must(catalog.Load(context.Background(), folderOf(messages), nil))
 }
 
 type scheme interface {
@@ -64,7 +90,14 @@ type workload struct {
 }
 
 func newWorkload(name string, n int, messages [][]byte) *workload {
-	w := &workload{messages: messages, db: must(sempir.NewDatabase(messages))}
+	w := workloadOf(name, n, must(sempir.NewDatabase(messages)))
+	w.messages = messages
+	return w
+}
+
+// workloadOf has no messages, and so no baselines.
+func workloadOf(name string, n int, db *sempir.Database) *workload {
+	w := &workload{db: db}
 	switch name {
 	case "Scheme1":
 		w.scheme = must(sempir.NewScheme1(n, w.db.Lengths()))
@@ -77,7 +110,7 @@ func newWorkload(name string, n int, messages [][]byte) *workload {
 }
 
 func (w *workload) query() sempir.Query {
-	queries, _, err := w.Query(rand.IntN(len(w.messages)))
+	queries, _, err := w.Query(0)
 	return must(queries, err)[0]
 }
 
@@ -95,6 +128,29 @@ func (w *workload) batch(cores, size int) contender {
 			queries[i] = w.query()
 		}
 		return func() { must(w.AnswerBatch(w.db, queries)) }
+	}}
+}
+
+// parts computes answers as a server does: a MiB at a time, in memory that it reuses.
+func (w *workload) parts(cores, count int) contender {
+	buffers := chunks(make([]byte, count*miB), miB)
+	return contender{cores, func() func() {
+		queries := make([]sempir.Query, count)
+		for i := range queries {
+			queries[i] = w.query()
+		}
+		return func() {
+			var parts []sempir.Part
+			for _, q := range queries {
+				parts = append(parts, sempir.Part{Query: must(w.db.Prepare(q))})
+			}
+			for at, size := int64(0), parts[0].Query.Size(); at < size; at += miB {
+				for i := range parts {
+					parts[i].Offset, parts[i].Bytes = at, buffers[i][:min(miB, size-at)]
+				}
+				check(sempir.AnswerParts(context.Background(), parts))
+			}
+		}
 	}}
 }
 
