@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/pprof"
+	"slices"
 )
 
 var (
@@ -23,10 +24,12 @@ var (
 	profile  = flag.String("cpuprofile", "", "write a CPU profile to this `file`")
 )
 
-var sections = []struct {
+type section struct {
 	name string
 	run  func()
-}{
+}
+
+var sections = []section{
 	{"even", evenFiles},
 	{"uneven", unevenFiles},
 	{"batch", batches},
@@ -50,6 +53,9 @@ func main() {
 		log.Fatal("-rounds must be at least 1")
 	}
 	wanted := must(regexp.Compile(*only))
+	if !slices.ContainsFunc(sections, func(s section) bool { return wanted.MatchString(s.name) }) {
+		log.Fatalf("-only %s matches no section", *only)
+	}
 	if *profile != "" {
 		check(pprof.StartCPUProfile(must(os.Create(*profile))))
 		defer pprof.StopCPUProfile()

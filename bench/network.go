@@ -8,9 +8,11 @@ import (
 	"log"
 	"net/http"
 	"net/http/httptest"
+	"runtime/debug"
 	"slices"
 	"sync"
 
+	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/pirhttp"
 )
@@ -32,9 +34,24 @@ func startServers(c *catalog.Catalog, wrap func(server int, h http.Handler) http
 	return urls, func() { servers[0].Close(); servers[1].Close() }
 }
 
+const clients, each = 64, 3
+
+// plainReplies returns how often a second net/http can send one answer that it has ready.
+func plainReplies(c *catalog.Catalog, q sempir.Query) float64 {
+	answer := must(c.Database().AnswerBatch(context.Background(), []sempir.Query{q}))[0]
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		io.Copy(io.Discard, r.Body)
+		w.Write(answer)
+	}))
+	defer server.Close()
+	return 1000 * each * clients / race(together(clients, func() { askOneServer(server.URL, c.Manifest(), q) }))[0]
+}
+
 // network compares 64 clients with one, for a server alone and for whole retrievals.
 func network() {
-	heading("files", "answers a second, 1 client", "64 clients", "gain", "share of the gain on even files", "retrievals a second, 1 client", "64 clients", "gain", "share")
+	heading("files", "answers a second, 1 client", "64 clients", "gain", "share of the gain on even files", "retrievals a second, 1 client", "64 clients", "gain", "share", "replies of that size a second, with nothing to compute")
+	// A real client has a small heap, and so reuses its memory soon. This one's holds a GiB of messages.
+	defer debug.SetGCPercent(debug.SetGCPercent(10))
 	src, _ := goFiles("src")
 	even := evenMessages(giB, 32*kiB)
 	var evenGains [2]float64
@@ -54,20 +71,19 @@ func network() {
 			func() { askOneServer(urls[0], c.Manifest(), w.query()) },
 			func() { must(client.Fetch(context.Background(), nameOf(0))) },
 		} {
-			const clients, each = 64, 3
-			t := race(together(1, each, job), together(clients, each, job))
+			t := race(together(1, job), together(clients, job))
 			one, many := 1000*each/t[0], 1000*each*clients/t[1]
 			if evenGains[i] == 0 {
 				evenGains[i] = many / one
 			}
 			cells += fmt.Sprintf(" | %.0f | %.0f | %.1f× | %.0f%%", one, many, many/one, 100*many/one/evenGains[i])
 		}
-		row("%s", cells)
+		row("%s | %.0f", cells, plainReplies(c, w.query()))
 		stop()
 	}
 }
 
-func together(clients, each int, job func()) contender {
+func together(clients int, job func()) contender {
 	return timed(2, func() {
 		var all sync.WaitGroup
 		for range clients {

@@ -102,7 +102,11 @@ func (p *pass) cheapest() (m method, most, leastRows int) {
 	}
 	switch {
 	case count > 2*maxBucketSums && apart > 1.5+count/24:
-		return byTables, maxTableSums, rowStep / 2
+		m = byTables
+		if p.reach(0) >= manyRows {
+			m.tileSize = wideTile
+		}
+		return m, maxTableSums, rowStep / 2
 	case apart >= count/4:
 		return byBuckets, maxBucketSums, max(8<<min(len(p.segments), maxBucketSums)/p.parts, 1)
 	}

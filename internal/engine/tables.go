@@ -2,7 +2,13 @@ package engine
 
 import "github.com/semantic-pir/sempir/internal/xor"
 
-const maxTableSums = 64
+const (
+	maxTableSums = 64
+	// From manyRows on, reading long runs of each row gains more than it costs
+	// that the sums of a wideTile outgrow the second-level cache.
+	manyRows = 4096
+	wideTile = 32 << 10
+)
 
 // byTables sums many segments with an [xor.Batch], and reads every part once.
 var byTables = method{
