@@ -3,12 +3,13 @@ package pirhttp_test
 import (
 	"context"
 	"fmt"
+	"io"
 	"log"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"testing/fstest"
-	"time"
 
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/pirhttp"
@@ -47,24 +48,159 @@ func ExampleConnect() {
 	// Output: A is for apple
 }
 
-// A handler under a prefix of a larger server, which sets the time-outs that a
-// handler cannot.
+// A handler under a prefix of a larger server, open to the page of one origin.
 func ExampleNewHandler() {
-	files, err := catalog.Load(context.Background(), fstest.MapFS{"a.txt": {Data: []byte("hello")}}, nil)
+	handler, err := pirhttp.NewHandler(library(), &pirhttp.HandlerOptions{Operator: "example.org"})
 	if err != nil {
 		log.Fatal(err)
 	}
-	handler, err := pirhttp.NewHandler(files, &pirhttp.HandlerOptions{Operator: "example.org"})
-	if err != nil {
+	if err := handler.AllowOrigins("https://reader.example"); err != nil {
 		log.Fatal(err)
 	}
 	mux := http.NewServeMux()
 	mux.Handle("/pir/", handler)
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
 
-	// A real program calls server.ListenAndServeTLS here.
-	reply := httptest.NewRecorder()
-	server.Handler.ServeHTTP(reply, httptest.NewRequest("GET", "/pir/v1/health", nil))
-	reply.Body.WriteTo(os.Stdout)
-	// Output: ok
+	// A real program calls pirhttp.NewServer(mux).ListenAndServeTLS here.
+	request, reply := httptest.NewRequest("GET", "/pir/v1/health", nil), httptest.NewRecorder()
+	request.Header.Set("Origin", "https://reader.example")
+	mux.ServeHTTP(reply, request)
+	fmt.Println(reply.Code, reply.Header().Get("Access-Control-Allow-Origin"))
+	// Output: 200 https://reader.example
+}
+
+// A server with safe limits, which reports how many queries share each pass.
+func ExampleNewServer() {
+	handler, err := pirhttp.NewHandler(library(), nil)
+	if err != nil {
+		log.Fatal(err)
+	}
+	handler.ObserveBatches(func(queries int) { fmt.Println("a batch of", queries) })
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		log.Fatal(err)
+	}
+	server := pirhttp.NewServer(handler)
+	go server.Serve(listener) // beyond loopback, ServeTLS
+	defer server.Close()
+
+	other, stop := startServers(1)
+	defer stop()
+	client, err := pirhttp.Connect(context.Background(), append(other, "http://"+listener.Addr().String()), nil)
+	if err != nil {
+		log.Fatal(err)
+	}
+	if _, err := client.Fetch(context.Background(), "note-7"); err != nil {
+		log.Fatal(err)
+	}
+	// Output: a batch of 1
+}
+
+// Four servers, of which any two may collude and one may fail.
+func ExampleConnect_collusionAndSpare() {
+	urls, stop := startServers(3)
+	defer stop()
+	broken := httptest.NewServer(http.NotFoundHandler())
+	defer broken.Close()
+
+	client, err := pirhttp.Connect(context.Background(), append(urls, broken.URL), &pirhttp.ClientOptions{
+		Collusion: 2,
+		Spare:     1,
+		LeftOut:   func(fault *pirhttp.ServerError) { fmt.Println("left out the broken one:", fault.URL == broken.URL) },
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	content, err := client.Fetch(context.Background(), "note-7")
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("%s", content)
+	// Output:
+	// left out the broken one: true
+	// This is note 7.
+}
+
+// Size classes make a short file cheap, and show the servers that it is short.
+func ExampleClient_Class() {
+	urls, stop := startServers(2)
+	defer stop()
+	for _, classes := range []int{1, 2} {
+		client, err := pirhttp.Connect(context.Background(), urls, &pirhttp.ClientOptions{Classes: classes})
+		if err != nil {
+			log.Fatal(err)
+		}
+		class, err := client.Class("note-7")
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Printf("one of %d files, for %s bytes\n", class.Messages, class.Download.RatString())
+	}
+	// Output:
+	// one of 200 files, for 20000 bytes
+	// one of 100 files, for 34 bytes
+}
+
+func ExampleClient_FetchTo() {
+	urls, stop := startServers(2)
+	defer stop()
+	client, err := pirhttp.Connect(context.Background(), urls, nil)
+	if err != nil {
+		log.Fatal(err)
+	}
+	if err := client.FetchTo(context.Background(), os.Stdout, "note-7"); err != nil {
+		log.Fatal(err)
+	}
+	// Output: This is note 7.
+}
+
+func ExampleClient_FetchAll() {
+	urls, stop := startServers(2)
+	defer stop()
+	client, err := pirhttp.Connect(context.Background(), urls, nil)
+	if err != nil {
+		log.Fatal(err)
+	}
+	err = client.FetchAll(context.Background(), []string{"note-7", "note-12"}, func(name string, content io.WriterTo) error {
+		fmt.Print(name, ": ")
+		_, err := content.WriteTo(os.Stdout)
+		return err
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	// Output:
+	// note-7: This is note 7.
+	// note-12: This is note 12.
+}
+
+// library returns a catalogue of a hundred short files and a hundred long ones.
+func library() *catalog.Catalog {
+	folder := fstest.MapFS{}
+	for i := range 100 {
+		folder[fmt.Sprint("note-", i)] = &fstest.MapFile{Data: fmt.Appendf(nil, "This is note %d.\n", i)}
+		folder[fmt.Sprint("scan-", i)] = &fstest.MapFile{Data: make([]byte, 10_000)}
+	}
+	files, err := catalog.Load(context.Background(), folder, nil)
+	if err != nil {
+		log.Fatal(err)
+	}
+	return files
+}
+
+// startServers serves the library n times on loopback.
+func startServers(n int) (urls []string, stop func()) {
+	var servers []*httptest.Server
+	for i := range n {
+		handler, err := pirhttp.NewHandler(library(), nil)
+		if err != nil {
+			log.Fatal(err)
+		}
+		servers = append(servers, httptest.NewServer(handler))
+		urls = append(urls, servers[i].URL)
+	}
+	return urls, func() {
+		for _, server := range servers {
+			server.Close()
+		}
+	}
 }
