@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"os/exec"
@@ -33,6 +34,7 @@ func TestScripts(t *testing.T) {
 		Setup: func(env *testscript.Env) error {
 			env.Values[processes{}] = map[string]*exec.Cmd{}
 			env.Values[metered{}] = new(requests)
+			env.Setenv("RELEASED", os.Getenv("SEMPIR_RELEASED"))
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
 			env.Setenv("HOME", env.WorkDir+"/home")
 			env.Setenv("XDG_CACHE_HOME", env.WorkDir+"/home/Library/Caches") // where macOS has it
@@ -66,13 +68,13 @@ func await(ts *testscript.TestScript, file string, from int, pattern string) str
 
 // serve NAME ARGS... runs "sempir serve" on a free port, logging to NAME.log. It
 // sets $NAME to its URL and $NAME_DIGEST to its manifest's digest. $LIMIT may hold
-// a ulimit command.
+// a ulimit command, and $PROGRAM another sempir.
 func serve(ts *testscript.TestScript, _ bool, args []string) {
 	name := args[0]
 	log, err := os.Create(ts.MkAbs(name + ".log"))
 	ts.Check(err)
 	defer log.Close()
-	shell := []string{"-c", ts.Getenv("LIMIT") + ` exec sempir serve --listen 127.0.0.1:0 "$@"`, "sh"}
+	shell := []string{"-c", ts.Getenv("LIMIT") + ` exec "$0" serve --listen 127.0.0.1:0 "$@"`, cmp.Or(ts.Getenv("PROGRAM"), "sempir")}
 	cmd := exec.Command("sh", append(shell, args[1:]...)...)
 	cmd.Dir, cmd.Stderr = ts.MkAbs("."), log
 	ts.Check(cmd.Start())
