@@ -43,9 +43,9 @@ func requireSaves(page tab, name string, content []byte) {
 func TestTheDocumentedCommandWorksByKeyboardAndAtPhoneWidth(t *testing.T) {
 	page := open(t, startExample(t))
 	page.await(`!form.hidden`)
-	page.fetchBy("http/coo" + withClass)
+	page.fetchBy("http/cgi/c" + withClass)
 	require.Empty(t, page.text("error"))
-	requireSaves(page, "cookie.go", must(os.ReadFile(filepath.Join(goRoot(), "src/net/http/cookie.go"))))
+	requireSaves(page, "cgi_main.go", must(os.ReadFile(filepath.Join(goRoot(), "src/net/http/cgi/cgi_main.go"))))
 	for name, width := range map[string]int64{"browser.png": 900, "phone.png": 320} {
 		page.run(chromedp.EmulateViewport(width, 600))
 		require.Equal(t, "true", page.value(`document.documentElement.scrollWidth <= document.documentElement.clientWidth`), name)
