@@ -29,9 +29,11 @@ func TestEveryFileComesBack(t *testing.T) {
 		} {
 			missing := int64(-1)
 			client := connect(t, servers, &pirhttp.ClientOptions{NewScheme: newScheme, Progress: func(done, total int64) { missing = total - done }})
-			for name := range smallFiles {
+			for name, length := range smallFiles {
 				requireFetches(t, client, s, name)
-				require.Zero(t, missing)
+				if length > 0 { // Scheme2 may download nothing for an empty file
+					require.Zero(t, missing)
+				}
 				missing = -1
 			}
 		}
