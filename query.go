@@ -129,7 +129,7 @@ func (h *header) parseFormat2(q Query) error {
 	h.colluding, h.class = int(q[headerSize]), lengthRange{int64(least), int64(most)}
 	switch {
 	case h.colluding != 1 && h.kind != kindThreshold:
-		return fmt.Errorf("T is %d, and %s takes only 1", h.colluding, kinds[h.kind].name)
+		return fmt.Errorf("the header has T = %d, and %s takes only 1", h.colluding, kinds[h.kind].name)
 	case least > most || most > math.MaxInt64:
 		return fmt.Errorf("the lengths from %d to %d are no class", least, most)
 	case h.size() == headerSize:

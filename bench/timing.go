@@ -38,8 +38,9 @@ func (s *spy) note(events *[]time.Time) {
 type flippingWriter struct{ http.ResponseWriter }
 
 func (w flippingWriter) Write(p []byte) (int, error) {
-	p[len(p)/2] ^= 1
-	return w.ResponseWriter.Write(p)
+	damaged := slices.Clone(p)
+	damaged[len(p)/2] ^= 1
+	return w.ResponseWriter.Write(damaged)
 }
 
 func (s *spy) serve(c *catalog.Catalog) (url string, stop func() error) {
