@@ -30,7 +30,7 @@ const maxCacheSize = 128 << 20
 // disowned that, or if one that is absent from it is due another chance.
 func (c *Client) agreement(ctx context.Context) (*agreement, error) {
 	return c.agreeUnless(ctx, false, func(a *agreement) bool {
-		resting := c.bench.resting()
+		resting := c.rests.resting()
 		for server := range a.absent {
 			if !slices.Contains(resting, server) {
 				return false
@@ -77,7 +77,7 @@ func (c *Client) agreeUnless(ctx context.Context, thorough bool, stillGood func(
 	}
 	for _, unwanted := range []faults{a.absent, c.twins(a.infos)} {
 		for _, server := range slices.Sorted(maps.Keys(unwanted)) {
-			c.bench.add(server, unwanted[server])
+			c.rests.add(server, unwanted[server])
 		}
 	}
 	c.current.Store(a)
@@ -91,24 +91,31 @@ func (a *agreement) exclude(server int, fault *ServerError) {
 
 func (c *Client) quorum() int { return len(c.servers) - c.options.Spare }
 
+var errResting = errors.New("it has failed lately, and was not asked")
+
 // askInfos asks each server what it holds. Unless it is thorough, it asks resting
 // servers only if it must, and waits only briefly for those that it can spare.
 func (c *Client) askInfos(ctx context.Context, thorough bool) (infos, faults) {
 	announced := infos{}
 	enough := func(more map[int]info) bool {
 		maps.Copy(announced, more)
-		_, found := announced.newest(c.quorum(), c.options.Pin)
-		return found
+		// No more holders than spare servers could all be liars, and the rest just slow.
+		digest, found := announced.newest(c.quorum(), c.options.Pin)
+		return found && (digest == c.options.Pin || announced.operatorsHolding(digest) > c.options.Spare)
 	}
-	resting, patience := c.bench.resting(), min(c.options.StallTimeout, time.Second)
+	resting, patience := c.rests.resting(), min(c.options.StallTimeout, time.Second)
 	if thorough {
 		resting, patience = nil, c.options.StallTimeout
 	}
-	ask := func(ctx context.Context, server int) (info, error) { return c.servers[server].info(ctx) }
+	ask := func(ctx context.Context, server int) (info, error) {
+		ctx, cancel := c.unlessLagging(ctx, 0)
+		defer cancel()
+		return c.servers[server].info(ctx)
+	}
 	more, failed := askAll(ctx, c, allBut(len(c.servers), resting), patience, ask, enough)
 	if enough(more) {
 		for _, server := range resting {
-			failed[server] = c.servers[server].blame(errors.New("it has failed lately, and was not asked"))
+			failed[server] = c.servers[server].blame(errResting)
 		}
 		return announced, failed
 	}
@@ -125,24 +132,26 @@ func (c *Client) getManifest(ctx context.Context, a *agreement, digest catalog.D
 	if manifest := cache.Get(digest, c.options.MaxManifestSize); manifest != nil {
 		return manifest, nil
 	}
-	failed, sources := maps.Clone(a.absent), slices.Sorted(maps.Keys(a.infos))
-	for i, server := range sources {
-		limited, cancel := ctx, func() {}
-		if c.options.Spare > 0 && i < len(sources)-1 {
-			limited, cancel = context.WithTimeoutCause(ctx, 4*min(c.options.StallTimeout, time.Hour), errLagging)
-		}
-		manifest, err := c.servers[server].manifest(limited, digest, c.options.MaxManifestSize)
-		cancel()
-		if err == nil {
-			cache.Put(manifest)
-			return manifest, nil
-		}
-		failed[server] = c.servers[server].blame(err)
-		if errors.Is(err, ErrCatalogMismatch) || errors.Is(err, catalog.ErrMalformedManifest) || errors.Is(err, sempir.ErrLimit) {
-			a.exclude(server, failed[server])
-		}
-		if a.infos.operatorsHolding(digest) < c.quorum() || ctx.Err() != nil {
-			break
+	failed := maps.Clone(a.absent)
+	for round := range lagRounds {
+		for _, server := range slices.Sorted(maps.Keys(a.infos)) {
+			if failed[server] != nil && !errors.Is(failed[server], errLagging) {
+				continue
+			}
+			limited, cancel := c.unlessLagging(ctx, round)
+			manifest, err := c.servers[server].manifest(limited, digest, c.options.MaxManifestSize)
+			cancel()
+			if err == nil {
+				cache.Put(manifest)
+				return manifest, nil
+			}
+			failed[server] = c.servers[server].blame(err)
+			if errors.Is(err, ErrCatalogMismatch) || errors.Is(err, catalog.ErrMalformedManifest) || errors.Is(err, sempir.ErrLimit) {
+				a.exclude(server, failed[server])
+			}
+			if a.infos.operatorsHolding(digest) < c.quorum() || ctx.Err() != nil {
+				return nil, errors.Join(failed.list()...)
+			}
 		}
 	}
 	return nil, errors.Join(failed.list()...)

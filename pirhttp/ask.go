@@ -22,6 +22,23 @@ func (f faults) list() (errs []error) {
 
 var errLagging = fmt.Errorf("it lags far behind the other servers: %w", os.ErrDeadlineExceeded)
 
+// lagRounds bounds how often a server that was only slow is tried. It may be honest
+// and needed, so each round has four times the patience of the last.
+const lagRounds = 6
+
+func (c *Client) patience(round int) time.Duration {
+	return min(c.options.StallTimeout, time.Hour) << (2 * round)
+}
+
+// unlessLagging limits a request that has no others to be compared with, if there
+// are spare servers to turn to.
+func (c *Client) unlessLagging(ctx context.Context, round int) (context.Context, context.CancelFunc) {
+	if c.options.Spare == 0 {
+		return ctx, func() {}
+	}
+	return context.WithTimeoutCause(ctx, 4*c.patience(round), errLagging)
+}
+
 // askAll asks some servers at once, and lets each finish even if another fails.
 // Hanging up on one server would tell it something about another's query.
 //

@@ -63,14 +63,14 @@ func (r *retrieval) attempt(ctx context.Context, servers []int, s store) (result
 		return result, err
 	}
 
-	progress, spare := r.progress(sizes), r.options.Spare-len(r.known(r.failed))
+	progress, spare := r.progress(sizes), r.spareLeft()
 	var superseded map[int]bool
-	superseded, result.failed = askAll(ctx, r.Client, servers, r.options.StallTimeout, func(ctx context.Context, server int) (bool, error) {
+	superseded, result.failed = askAll(ctx, r.Client, servers, r.patience(r.round), func(ctx context.Context, server int) (bool, error) {
 		i := slices.Index(servers, server)
 		t := transfer{digest: a.manifest.Digest(), class: r.wish.class, query: queries[i], size: sizes[i], sink: sinks[i], progress: progress}
 		err := t.run(ctx, r.servers[server])
 		return t.superseded, err
-	}, func(done map[int]bool) bool { return len(done) > 0 && len(servers)-len(done) <= spare })
+	}, func(done map[int]bool) bool { return len(servers)-len(done) <= spare })
 	for _, movedOn := range superseded {
 		if movedOn && r.options.Pin != a.manifest.Digest() {
 			a.outdated.Store(true)

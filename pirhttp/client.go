@@ -16,7 +16,7 @@ import (
 type Client struct {
 	options    ClientOptions
 	servers    []*remote
-	bench      *bench
+	rests      *rests
 	current    atomic.Pointer[agreement]
 	refreshing chan struct{} // a lock that a context can give up on
 }
@@ -43,7 +43,7 @@ func Connect(ctx context.Context, urls []string, opts *ClientOptions) (*Client, 
 	if c.servers, err = newRemotes(urls, parsed, &c.options); err != nil {
 		return nil, err
 	}
-	c.bench = newBench(len(urls), &c.options)
+	c.rests = newRests(len(urls), &c.options)
 	if _, err := c.agreement(ctx); err != nil {
 		return nil, err
 	}

@@ -19,8 +19,9 @@ import (
 // [sempir.ErrCorruptAnswer].
 //
 // With S spare servers of N, it leaves out those that fail, and finds liars by
-// leaving out others in turn. That takes at most C(N,0) + … + C(N,S) attempts, and
-// S+1 more while the catalogue changes, but never more than 1,000.
+// leaving out others in turn. That takes at most C(N,0) + … + C(N,S) attempts, up
+// to six times that if servers lag, and S+1 more while the catalogue changes, but
+// never more than 1,000.
 //
 // A name that is not in the manifest costs a whole retrieval before it fails
 // with [io/fs.ErrNotExist]: to stop early would tell the servers that the wanted

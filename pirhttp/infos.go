@@ -28,8 +28,22 @@ func (all infos) operatorsHolding(digest catalog.Digest) int {
 	return len(operators)
 }
 
-// newest picks, among the catalogues that enough operators hold, the one that the
-// fewest have moved on from, and then the one that the most hold.
+// contested reports whether the servers that do not hold a catalogue make a quorum
+// for another. That takes half of all servers as spare ones, and either side may
+// then be the faulty one.
+func (all infos) contested(digest catalog.Digest, quorum int) bool {
+	others := maps.Clone(all)
+	maps.DeleteFunc(others, func(_ int, i info) bool { return i.holds(digest) })
+	for _, i := range others {
+		if max(others.operatorsHolding(i.Manifest), others.operatorsHolding(i.Previous)) >= quorum {
+			return true
+		}
+	}
+	return false
+}
+
+// newest picks, among the uncontested catalogues that enough operators hold, the
+// one that the fewest have moved on from, and then the one that the most hold.
 func (all infos) newest(quorum int, pin catalog.Digest) (best catalog.Digest, found bool) {
 	if pin != (catalog.Digest{}) {
 		return pin, all.operatorsHolding(pin) >= quorum
@@ -42,7 +56,7 @@ func (all infos) newest(quorum int, pin catalog.Digest) (best catalog.Digest, fo
 	for _, server := range slices.Sorted(maps.Keys(all)) {
 		for _, digest := range []catalog.Digest{all[server].Manifest, all[server].Previous} {
 			holders := all.operatorsHolding(digest)
-			if rank := []int{-movedOn[digest], holders}; holders >= quorum && slices.Compare(rank, bestRank) > 0 {
+			if rank := []int{-movedOn[digest], holders}; holders >= quorum && slices.Compare(rank, bestRank) > 0 && !all.contested(digest, quorum) {
 				best, bestRank = digest, rank
 			}
 		}
@@ -88,10 +102,14 @@ func (c *Client) explain(ctx context.Context, all infos, failed int) error {
 		return fmt.Errorf("%w: the servers hold %v, not the pinned %v", ErrCatalogMismatch, digest, c.options.Pin)
 	}
 	var holdings []string
+	var tie string
 	for _, server := range slices.Sorted(maps.Keys(all)) {
 		holdings = append(holdings, fmt.Sprintf("%s holds %v", c.servers[server].url.Redacted(), all[server].Manifest))
+		if all.operatorsHolding(all[server].Manifest) >= c.quorum() {
+			tie = fmt.Sprintf("; with %d spare, either side may be the faulty one, so pin the right digest", c.options.Spare)
+		}
 	}
-	return fmt.Errorf("%w: %s", ErrCatalogMismatch, strings.Join(holdings, ", "))
+	return fmt.Errorf("%w: %s%s", ErrCatalogMismatch, strings.Join(holdings, ", "), tie)
 }
 
 // tooMany is nil without spare servers, where a fault speaks for itself.

@@ -71,7 +71,8 @@ type ClientOptions struct {
 	// Zero means 1. More takes at most 16 servers, and rules out NewScheme.
 	Collusion int
 	// Spare is how many servers may be dead, stalled, busy, on another catalogue or
-	// lying, while files still arrive. The others must be more than Collusion.
+	// lying, while files still arrive. The others must be more than Collusion. If
+	// they are no more than Spare, two catalogues can tie, and only Pin decides.
 	Spare int
 	// LeftOut, if set, is told of each server that Spare lets the client do without,
 	// and why. The calls come one at a time. The server gets another chance after
@@ -87,11 +88,18 @@ func (o ClientOptions) withDefaults(n int) (ClientOptions, error) {
 	invalid := func(format string, args ...any) (ClientOptions, error) {
 		return o, fmt.Errorf("%w: "+format, append([]any{sempir.ErrInvalid}, args...)...)
 	}
+	for _, option := range []struct {
+		name  string
+		value int64
+	}{
+		{"stall timeout", int64(o.StallTimeout)}, {"limit on a file", o.MaxFileSize}, {"limit on a manifest", o.MaxManifestSize},
+		{"number of classes", int64(o.Classes)}, {"crowd", int64(o.Crowd)}, {"collusion", int64(o.Collusion)}, {"number of spare servers", int64(o.Spare)},
+	} {
+		if option.value < 0 {
+			return invalid("the %s is negative", option.name)
+		}
+	}
 	switch {
-	case o.StallTimeout < 0 || o.MaxFileSize < 0 || o.MaxManifestSize < 0:
-		return invalid("a time-out or limit is negative")
-	case o.Classes < 0 || o.Crowd < 0 || o.Collusion < 0 || o.Spare < 0:
-		return invalid("a number is negative among classes %d, crowd %d, collusion %d and spare %d", o.Classes, o.Crowd, o.Collusion, o.Spare)
 	case o.Classes > 0 && len(o.Cuts) > 0:
 		return invalid("give a number of classes or their cuts, not both")
 	case o.Collusion > 1 && o.NewScheme != nil:

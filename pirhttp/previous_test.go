@@ -71,10 +71,12 @@ func TestOperatorsReloadMinutesApartUnderLoad(t *testing.T) {
 func TestTheNewestCatalogueThatEnoughServersHold(t *testing.T) {
 	old, next := newShelf(t, 1, smallFiles), newShelf(t, 2, smallFiles)
 	var servers []*server
-	for range 4 {
+	for range 5 {
 		servers = append(servers, newServer(t, old, &pirhttp.HandlerOptions{KeepPrevious: time.Hour}))
 	}
 	reload(t, next, servers[2:]...)
 	requireFetches(t, connect(t, servers, &pirhttp.ClientOptions{Spare: 1}), old, "long")
 	requireFetches(t, connect(t, servers, &pirhttp.ClientOptions{Spare: 2}), next, "long")
+	// Two of four could both be lying, and the old catalogue is still held by all.
+	requireFetches(t, connect(t, servers[:4], &pirhttp.ClientOptions{Spare: 2}), old, "long")
 }

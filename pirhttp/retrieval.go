@@ -29,7 +29,9 @@ type retrieval struct {
 	lagged    faults          // servers that a quick liar may have made look slow
 	forgiven  map[int]bool    // servers that have said once that the catalogue is gone
 	tried     map[string]bool // line-ups that did not give the file
-	corrupt   error           // if any of those gave wrong bytes
+	tooSlow   []string        // those of them that were cut off in this round
+	corrupt   error           // if any of them gave wrong bytes
+	round     int             // see lagRounds
 	refreshes int
 }
 
@@ -47,6 +49,9 @@ func (c *Client) retrieve(ctx context.Context, w wish, s store) (missed, err err
 			if err := r.refresh(ctx); err != nil {
 				return nil, err
 			}
+			servers, found = r.lineUp()
+		}
+		if !found && r.nextRound() {
 			servers, found = r.lineUp()
 		}
 		if !found {
@@ -76,7 +81,7 @@ func (r *retrieval) lineUp() (servers []int, found bool) {
 	n, spare := len(r.servers), r.options.Spare
 	barred := slices.Collect(maps.Keys(r.known(r.failed)))
 	avoided := slices.Clone(barred)
-	for _, server := range r.bench.resting() {
+	for _, server := range r.rests.resting() {
 		if len(avoided) < spare && !slices.Contains(avoided, server) {
 			avoided = append(avoided, server)
 		}
@@ -99,6 +104,28 @@ func (r *retrieval) lineUp() (servers []int, found bool) {
 		}
 	}
 	return nil, false
+}
+
+// nextRound gives the line-ups that were only slow another turn, if it may.
+func (r *retrieval) nextRound() bool {
+	if r.round++; r.round >= lagRounds {
+		return false
+	}
+	for _, servers := range r.tooSlow {
+		delete(r.tried, servers)
+	}
+	r.tooSlow = nil
+	return true
+}
+
+// spareLeft is how many more servers could be done without. A faulty one can make
+// an honest one rest or look slow, so those do not count as spent.
+func (r *retrieval) spareLeft() int {
+	spent := r.known(r.failed)
+	maps.DeleteFunc(spent, func(_ int, fault *ServerError) bool {
+		return errors.Is(fault, errResting) || errors.Is(fault, errLagging)
+	})
+	return r.options.Spare - len(spent)
 }
 
 // known adds the servers that are absent from the agreement to some others.
@@ -130,10 +157,11 @@ func (r *retrieval) record(ctx context.Context, servers []int, failed faults) er
 			continue
 		case errors.Is(fault, errLagging):
 			r.lagged[server], r.tried[fmt.Sprint(servers)] = fault, true
+			r.tooSlow = append(r.tooSlow, fmt.Sprint(servers))
 		default:
 			r.failed[server] = fault
 		}
-		r.bench.add(server, fault)
+		r.rests.add(server, fault)
 	}
 	if len(stale) > 0 && len(r.failed) <= r.options.Spare {
 		return r.refresh(ctx)
@@ -152,18 +180,18 @@ func (r *retrieval) refresh(ctx context.Context) error {
 	return nil
 }
 
-var errSuspected = fmt.Errorf("%w: suspected, since the answers add up without it and did not with it", sempir.ErrCorruptAnswer)
+var errSuspected = fmt.Errorf("%w: suspected, since the answers added up once it was left out, though the fault may be another's", sempir.ErrCorruptAnswer)
 
 // settle draws the lessons from an attempt that gave the file.
 func (r *retrieval) settle(servers []int) {
-	r.bench.acquit(servers)
+	r.rests.acquit(servers)
 	if r.corrupt == nil {
 		return
 	}
-	resting := r.bench.resting()
+	resting := r.rests.resting()
 	for _, server := range allBut(len(r.servers), append(resting, servers...)) {
 		if r.known(r.failed, r.lagged)[server] == nil {
-			r.bench.add(server, r.servers[server].blame(errSuspected))
+			r.rests.add(server, r.servers[server].blame(errSuspected))
 		}
 	}
 }

@@ -93,6 +93,19 @@ func TestPastTheSpareServersEachFaultIsNamed(t *testing.T) {
 	}
 }
 
+func TestHalfTheServersCannotOutvoteTheRest(t *testing.T) {
+	right, wrong := newShelf(t, 1, smallFiles), newShelf(t, 2, smallFiles)
+	servers := append(newServers(t, wrong, 2), newServers(t, right, 2)...)
+	_, err := pirhttp.Connect(t.Context(), urls(servers), &pirhttp.ClientOptions{Spare: 2})
+	require.ErrorIs(t, err, pirhttp.ErrCatalogMismatch)
+	require.ErrorContains(t, err, "pin the right digest")
+	requireFetches(t, connect(t, servers, &pirhttp.ClientOptions{Spare: 2, Pin: right.catalog.Manifest().Digest()}), right, "long")
+
+	servers[0].on("", die)
+	servers[1].on("", die)
+	requireFetches(t, connect(t, servers, &pirhttp.ClientOptions{Spare: 2}), right, "long")
+}
+
 func TestAttemptsAreBoundedAndKeepTheThreshold(t *testing.T) {
 	servers := newServers(t, newShelf(t, 1, smallFiles), 5)
 	attempts, queries := 0, make(chan []byte, 100)

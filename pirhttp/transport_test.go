@@ -58,6 +58,16 @@ func TestTheDefaultTransportDeclinesHTTP2AndKeepsNoConnection(t *testing.T) {
 	}
 }
 
+func TestNoConnectionIsKeptUnderAReplacedDefaultTransport(t *testing.T) {
+	standard := http.DefaultTransport
+	http.DefaultTransport = transportFunc(standard.RoundTrip)
+	defer func() { http.DefaultTransport = standard }()
+	s := newShelf(t, 1, smallFiles)
+	servers := newServers(t, s, 2)
+	requireFetches(t, connect(t, servers, nil), s, "short")
+	require.True(t, servers[0].seen()[0].Close)
+}
+
 func TestOneOperatorsAuthorityCannotVouchForAnother(t *testing.T) {
 	servers, roots := newTLSServers(t, newShelf(t, 1, smallFiles), 2)
 	_, expected := newAuthority()
