@@ -146,18 +146,40 @@ func (s *Secret) DecodeTo(w io.Writer, answers []*io.SectionReader) error {
 			return err
 		}
 	}
-	buffer := buffers.Get(decodeChunk)
+	buffer := buffers.Get(3 * decodeChunk)
 	defer buffers.Put(buffer)
-	return r.decode(func(s stretch) ([]byte, error) {
+	out := &gatherer{to: w, held: (*buffer)[decodeChunk:decodeChunk]}
+	if err := r.decode(func(s stretch) ([]byte, error) {
 		term := (*buffer)[:s.length]
 		if n, err := answers[s.server].ReadAt(term, s.at); n < len(term) {
 			return nil, fmt.Errorf("sempir: reading answer %d: %w", s.server, cmp.Or(err, io.ErrUnexpectedEOF))
 		}
 		return term, nil
-	}, func(message, _ []byte) error {
-		if len(message) == 0 {
-			return nil
-		}
-		return writeAll(w, message)
-	})
+	}, out.add); err != nil {
+		return err
+	}
+	return out.flush()
+}
+
+// A gatherer joins short pieces into few writes. One write for each stripe would
+// cost a long message thousands of calls that a short one does not make.
+type gatherer struct {
+	to   io.Writer
+	held []byte // with room for two chunks
+}
+
+func (g *gatherer) add(message, rest []byte) error {
+	g.held = append(g.held, message...)
+	copy(g.held[len(g.held):cap(g.held)], rest) // to take as long as if it were wanted
+	if len(g.held) < decodeChunk {
+		return nil
+	}
+	return g.flush()
+}
+
+func (g *gatherer) flush() (err error) {
+	if len(g.held) > 0 {
+		err, g.held = writeAll(g.to, g.held), g.held[:0]
+	}
+	return err
 }

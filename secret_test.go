@@ -99,6 +99,18 @@ func TestDecodingAllocatesAsMuchForEveryMessage(t *testing.T) {
 	}
 }
 
+func TestDecodeToWritesNoStripeOnItsOwn(t *testing.T) {
+	const length = 200 << 10
+	w := striped.world(4, length, length-1000, length-2000, length-3000, length-4000, 10)
+	e := w.exchange(0)
+	var sizes []int
+	require.NoError(t, e.secret.DecodeTo(writerFunc(func(p []byte) (int, error) {
+		sizes = append(sizes, len(p))
+		return len(p), nil
+	}), e.sections(new(int))))
+	require.LessOrEqual(t, len(sizes), length>>16+1, sizes)
+}
+
 func TestDecodeToReportsItsFaults(t *testing.T) {
 	e, broken := striped.world(2, 30, 20).exchange(0), errors.New("broken")
 	answers := e.sections(new(int))

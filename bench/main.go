@@ -42,6 +42,7 @@ var sections = []section{
 	{"setup", setup},
 	{"network", network},
 	{"timing", timing},
+	{"timing of stripes", timingOfStripes},
 	{"classes", classes},
 	{"mirror", mirror},
 }

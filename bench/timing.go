@@ -135,6 +135,32 @@ func timing() {
 	}
 }
 
+// timingOfStripes does the same for files that are decoded in thousands of stripes.
+func timingOfStripes() {
+	ctx, messages := context.Background(), [][]byte{randomGiB()[:10]}
+	for i := range 12 {
+		messages = append(messages, randomGiB()[:(12-i)*32*kiB])
+	}
+	c, s := load(messages), new(spy)
+	var urls []string
+	for _, server := range []*spy{s, new(spy), new(spy), new(spy)} {
+		url, stop := server.serve(c)
+		defer stop()
+		urls = append(urls, url)
+	}
+	client := must(pirhttp.Connect(ctx, urls, nil))
+	var pauses [2][]float64
+	for round := range 20 * *rounds {
+		for _, file := range []int{round % 2, 1 - round%2} {
+			pauses[file] = append(pauses[file], s.watch(func() {
+				check(client.FetchAll(ctx, []string{nameOf(file), nameOf(5)}, func(string, io.WriterTo) error { return nil }))
+			}))
+		}
+	}
+	heading("pause", "tiny file, ms", "384 KiB file")
+	row("within `FetchAll`, on 12 files of 32 to 384 KiB at N = 4 | %.2f | %.2f", median(pauses[0]), median(pauses[1]))
+}
+
 // buildCommand builds the checkout's sempir in dir.
 func buildCommand(dir string) string {
 	path := filepath.Join(must(filepath.Abs(dir)), "sempir")

@@ -94,6 +94,19 @@ func TestAFailedPackLeavesTheOldOneWhole(t *testing.T) {
 	require.Len(t, must(os.ReadDir(dir)), 1)
 }
 
+func TestAPackReplacesNothingButAPack(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "p")
+	require.NoError(t, os.WriteFile(path, []byte("precious"), 0o600))
+	_, _, err := catalog.WritePack(t.Context(), path, fixtureFiles, nil)
+	require.ErrorIs(t, err, fs.ErrExist)
+	require.Equal(t, "precious", string(must(os.ReadFile(path))))
+
+	for _, cutShort := range []int{0, 5, 100} {
+		require.NoError(t, os.WriteFile(path, must(os.ReadFile(fixture))[:cutShort], 0o600))
+		writePack(t, path, fixtureFiles)
+	}
+}
+
 func TestAPackDoesNotHoldItself(t *testing.T) {
 	dir := t.TempDir()
 	require.NoError(t, os.CopyFS(dir, fstest.MapFS{"a": text("1")}))

@@ -12,6 +12,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/semantic-pir/sempir/internal/atomicfile"
 	"github.com/semantic-pir/sempir/internal/folder"
@@ -21,8 +22,8 @@ import (
 // [OpenPack], and returns their manifest and what it left out. The same files
 // give the same bytes. Its memory grows with their number, not their size.
 //
-// The pack takes the place of any file at path only once it is whole and on the
-// disk, so a server that has the old one open is not disturbed.
+// It replaces only a pack or an empty file, and only once the new pack is whole and
+// on the disk, so a server that has the old one open is not disturbed.
 func WritePack(ctx context.Context, path string, fsys fs.FS, opts *Options) (*Manifest, []Skipped, error) {
 	cannotWrite := func(err error) error {
 		return withPrefix(fmt.Errorf("cannot write %q: %w", path, folder.Cause(err)))
@@ -34,7 +35,7 @@ func WritePack(ctx context.Context, path string, fsys fs.FS, opts *Options) (*Ma
 	case err == nil:
 		var target string
 		if target, err = filepath.EvalSymlinks(path); err == nil {
-			path = target
+			path, err = target, checkReplaceable(target)
 		}
 	case errors.Is(err, fs.ErrNotExist) && path != "":
 		err = nil
@@ -54,6 +55,21 @@ func WritePack(ctx context.Context, path string, fsys fs.FS, opts *Options) (*Ma
 		return nil, nil, cannotWrite(err)
 	}
 	return m, s.skipped, nil
+}
+
+// checkReplaceable keeps a mistyped path from costing a file. It accepts a pack that
+// is cut short anywhere.
+func checkReplaceable(path string) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	start, err := io.ReadAll(io.LimitReader(f, int64(len(packMagic))))
+	if err == nil && !strings.HasPrefix(packMagic, string(start)) {
+		return fmt.Errorf("%w, and is not a pack", fs.ErrExist)
+	}
+	return err
 }
 
 // writePack writes the files first, since the manifest needs their digests. Its

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/internal/folder"
 )
@@ -37,7 +39,11 @@ DIR it uses a few built-in files, and without NAME one of middling size.`,
 			if err := d.open(cmd.Context(), &from, args); err != nil {
 				return err
 			}
-			return d.run(cmd.Context(), cmd.OutOrStdout())
+			err = d.run(cmd.Context(), cmd.OutOrStdout())
+			if errors.Is(err, sempir.ErrCorruptAnswer) && from.isPack() {
+				return withHint(err, "check the pack with 'sempir pack --verify'")
+			}
+			return err
 		},
 	}
 	servers.add(cmd, "number of servers (default one more than --collusion)")
@@ -98,6 +104,9 @@ func pick(m *catalog.Manifest, name string) (catalog.File, error) {
 		return files[len(files)/2], nil
 	}
 	i, err := findName(m, name)
+	if hinted, ok := errors.AsType[hintedError](err); ok && len(nearestNames(files, tidyName(name))) == 0 {
+		err = withHint(hinted.error, "give a file's path within DIR, or no NAME at all") // there is no server to list
+	}
 	return files[i], err
 }
 

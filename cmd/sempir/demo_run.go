@@ -75,7 +75,7 @@ func (d *demo) showSchemes(ctx context.Context, lengths []int64) error {
 			return err
 		}
 		if _, varies := c.Scheme.(*sempir.Scheme2); varies {
-			d.notes = append(d.notes, fmt.Sprintf("%s varies from one retrieval to the next, with a mean of %s bytes.", c.Name, commas(plan.Float(c.Scheme.Download()))))
+			d.notes = append(d.notes, fmt.Sprintf("%s varies from one retrieval to the next, with a mean of %s bytes. The bound is on the mean.", c.Name, commas(plan.Float(c.Scheme.Download()))))
 		}
 	}
 	d.addRow("the bound", "", d.bound, "")

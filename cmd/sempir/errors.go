@@ -19,7 +19,7 @@ import (
 // withoutPackageNames drops from a line of a library error what means nothing to
 // a user here. Within the line it goes by whole phrases, to spare users' text.
 func withoutPackageNames(line string) string {
-	for _, prefix := range []string{"sempir: ", "catalog: ", "pirhttp: "} {
+	for _, prefix := range []string{"catalog: ", "pirhttp: ", "sempir: "} {
 		line = strings.TrimPrefix(line, prefix)
 	}
 	for _, wrapped := range []error{sempir.ErrLimit, sempir.ErrCorruptAnswer, pirhttp.ErrCatalogMismatch} {
@@ -67,9 +67,9 @@ func knownHint(err error) string {
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return "try again later, or wait longer with --stall-timeout"
 	case untrusted:
-		return "if the server has a private certificate authority, give it with --ca"
+		return "if the server has a private certificate authority, give it with --ca, in the order of the servers"
 	case serverFault:
-		return "check that the URL is right and that the server is running"
+		return "check that the URL is right and that the server is running, or tell its operator"
 	}
 	return ""
 }

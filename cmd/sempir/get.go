@@ -125,6 +125,9 @@ func (d *download) sortOut(m *catalog.Manifest, typed []string, places map[strin
 // tellClasses says what the servers are about to learn, if classes were asked for.
 func (d *download) tellClasses(cmd *cobra.Command, client *pirhttp.Client, names []string) error {
 	if !cmd.Flags().Changed("classes") {
+		if cmd.Flags().Changed("crowd") {
+			note(cmd, "--crowd does nothing without --classes")
+		}
 		return nil
 	}
 	classes, wanted := map[int64]sempir.Class{}, map[int64]int{}
@@ -138,6 +141,12 @@ func (d *download) tellClasses(cmd *cobra.Command, client *pirhttp.Client, names
 	}
 	for _, class := range slices.SortedFunc(maps.Values(classes), func(a, b sempir.Class) int { return cmp.Compare(a.MinLength, b.MinLength) }) {
 		note(cmd, "the servers learn that you want %s", describeClass(wanted[class.MinLength], class))
+		switch {
+		case class.MinLength == 0 && class.MaxLength == math.MaxInt64 && d.servers.options.Classes > 1:
+			note(cmd, "%s", noClasses(d.servers.options.Crowd))
+		case class.Messages == 1:
+			note(cmd, "warning: a class of one file tells the servers which file it is")
+		}
 	}
 	return nil
 }

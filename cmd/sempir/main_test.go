@@ -4,6 +4,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -40,7 +41,12 @@ func TestScripts(t *testing.T) {
 			env.Setenv("XDG_CACHE_HOME", env.WorkDir+"/home/Library/Caches") // where macOS has it
 			return os.Chmod(env.WorkDir, 0o755)
 		},
-		Condition: func(name string) (bool, error) { return os.Getenv(name) != "", nil },
+		Condition: func(name string) (bool, error) {
+			if !strings.HasPrefix(name, "SEMPIR_") { // a mistyped one would skip its line for good
+				return false, errors.New("it is not a variable that turns tests on")
+			}
+			return os.Getenv(name) != "", nil
+		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"serve": serve, "reload": reload, "terminate": terminate, "tamper": tamper, "certificate": certificate, "fill": fill,
 			"await": awaitLine, "kill9": kill9, "crowd": crowd, "limit": limit, "meter": meter, "moved": moved, "request": request,

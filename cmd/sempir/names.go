@@ -35,6 +35,9 @@ func hintForName(files []catalog.File, name string) string {
 	if near := nearestNames(files, name); len(near) > 0 {
 		return "did you mean " + strings.Join(near, " or ") + "?"
 	}
+	if _, within, _ := strings.Cut(name, "/"); slices.ContainsFunc(files, func(f catalog.File) bool { return f.Name == within }) {
+		return fmt.Sprintf("names start inside the served folder; did you mean %q?", within)
+	}
 	return "no name is close to it; 'sempir list' shows them all"
 }
 

@@ -1,8 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -16,8 +19,8 @@ func packCommand() *cobra.Command {
 		Use:   "pack {DIR FILE | --verify FILE}",
 		Short: "Write the files of a folder to one pack, or check a pack",
 		Long: `Pack writes the files in DIR to FILE, which serve opens at once and which need
-not fit in memory. It replaces FILE only when the new pack is whole. The same
-files give the same bytes.`,
+not fit in memory. It replaces only a pack, and only when the new one is whole.
+The same files give the same bytes.`,
 		Example: "  sempir pack ./files files.pack\n  sempir pack --verify files.pack",
 		Args: func(cmd *cobra.Command, args []string) error {
 			if verify {
@@ -39,20 +42,37 @@ files give the same bytes.`,
 
 func writePack(cmd *cobra.Command, from *source, path string) error {
 	root, err := from.openFolder()
-	if err != nil {
+	if err != nil && from.isPack() {
+		return withHint(err, "the folder comes first, and then the pack")
+	} else if err != nil {
 		return err
 	}
 	defer root.Close()
 	bar := progress{label: "packing"}
 	from.options.Progress = bar.update
 	m, skipped, err := catalog.WritePack(cmd.Context(), path, root.FS(), &from.options)
-	if bar.clear(); err != nil {
+	if bar.clear(); errors.Is(err, fs.ErrExist) {
+		return withHint(err, "choose another name, or remove that file first")
+	} else if err != nil {
 		return err
 	}
 	for _, entry := range skipped {
 		note(cmd, "left out %q (%s)", entry.Path, entry.Reason)
 	}
+	for _, pattern := range from.idlePatterns(skipped) {
+		note(cmd, "warning: --exclude %q %s", pattern, idlePattern)
+	}
+	if liesWithin(path, from.path) {
+		note(cmd, "warning: the pack lies in the folder, so serving the folder would publish it as one more file")
+	}
 	return reportPack(cmd, "packed", m)
+}
+
+func liesWithin(path, dir string) bool {
+	path, errPath := filepath.Abs(path)
+	dir, errDir := filepath.Abs(dir)
+	relative, err := filepath.Rel(dir, path)
+	return cmp.Or(errPath, errDir, err) == nil && filepath.IsLocal(relative)
 }
 
 func verifyPack(cmd *cobra.Command, from *source) error {

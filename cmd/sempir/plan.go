@@ -35,13 +35,15 @@ equally popular.`,
 			if err != nil {
 				return err
 			}
-			from.path = args[0]
+			if from.path = args[0]; popularityFile == "" && cmd.Flags().Changed("popularity") {
+				note(cmd, "warning: an empty --popularity counts as not given")
+			}
 			p, err := makePlan(cmd.Context(), &from, popularityFile, plan.Options{Servers: counts, Collusion: int(servers.collusion), Crowd: int(crowd)})
 			if err != nil {
 				return err
 			}
 			if p.Trades == nil && cmd.Flags().Changed("crowd") {
-				note(cmd, "no size classes of at least %s each would save anything", plural(int(crowd), "file"))
+				note(cmd, "%s", noClasses(int(crowd)))
 			}
 			if asJSON {
 				return writeJSON(cmd.OutOrStdout(), p)

@@ -23,10 +23,13 @@ again, and SIGTERM stops gracefully.`,
 		Args:    takes(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			s.from.path, s.log = args[0], slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
-			for _, name := range []string{"tls-cert", "tls-key", "operator"} {
+			for _, name := range []string{"tls-cert", "tls-key", "operator", "metrics"} {
 				if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "" {
 					s.log.Warn("an empty flag counts as not given", "flag", "--"+name)
 				}
+			}
+			if s.address == "" {
+				s.log.Warn("an empty --listen means every address of this machine, on any free port")
 			}
 			return s.run(cmd.Context())
 		},
@@ -58,8 +61,11 @@ func (s *service) checkFlags() error {
 	if err := s.loadCertificate(); err != nil {
 		return withHint(err, "--tls-cert and --tls-key take PEM files that belong together")
 	}
-	if s.options.MaxInFlight < 0 || s.options.KeepPrevious < 0 {
-		return errors.New("--max-in-flight or --keep-previous is negative")
+	if s.options.MaxInFlight < 0 {
+		return errors.New("--max-in-flight is negative")
+	}
+	if s.options.KeepPrevious < 0 {
+		return errors.New("--keep-previous is negative")
 	}
 	if err := syntax.CheckOperator(s.options.Operator); err != nil && s.options.Operator != "" {
 		return err

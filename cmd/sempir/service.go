@@ -162,6 +162,9 @@ func (s *service) publish(ctx context.Context) error {
 	for _, skipped := range files.Skipped() {
 		s.log.Info("left out", "path", skipped.Path, "reason", skipped.Reason)
 	}
+	for _, pattern := range s.from.idlePatterns(files.Skipped()) {
+		s.log.Warn("--exclude "+idlePattern, "pattern", pattern)
+	}
 	lengths := files.Manifest().Lengths()
 	s.log.Info("loaded", "files", len(lengths), "bytes", int64(plan.Sum(lengths)), "manifest", files.Manifest().Digest())
 	if s.handler != nil {

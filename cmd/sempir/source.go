@@ -55,6 +55,16 @@ func (s *source) refuseRules() error {
 	return nil
 }
 
+const idlePattern = "leaves nothing out; it takes one pattern, for a name or a path within the folder"
+
+func (s *source) idlePatterns(skipped []catalog.Skipped) []string {
+	entries := make([]folder.Skipped, len(skipped))
+	for i, entry := range skipped {
+		entries[i] = folder.Skipped(entry)
+	}
+	return folder.Idle(s.options.Exclude, entries)
+}
+
 func (s *source) openPack() (*catalog.Catalog, error) {
 	if err := s.refuseRules(); err != nil {
 		return nil, err

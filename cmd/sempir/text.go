@@ -115,6 +115,10 @@ func describeClass(wanted int, c sempir.Class) string {
 	return fmt.Sprintf("%s of %s of %s", count, plural(c.Messages, "file"), cmp.Or(strings.Join(sizes, " and "), "any size"))
 }
 
+func noClasses(crowd int) string {
+	return fmt.Sprintf("no size classes of at least %s each would save anything", plural(crowd, "file"))
+}
+
 // note tells the user something on standard error.
 func note(cmd *cobra.Command, format string, args ...any) {
 	fmt.Fprintln(cmd.ErrOrStderr(), "sempir:", escapeControls(fmt.Sprintf(format, args...)))

@@ -3,6 +3,7 @@ package folder
 import (
 	"fmt"
 	"path"
+	"slices"
 	"strings"
 )
 
@@ -43,4 +44,16 @@ func (p pattern) matches(name string, isFolder bool) bool {
 func CheckPatterns(texts []string) error {
 	_, err := parsePatterns(texts)
 	return err
+}
+
+// Idle returns the patterns that account for nothing that a [Scan] left out. One
+// that is mistyped publishes what it was meant to keep back.
+func Idle(texts []string, skipped []Skipped) (idle []string) {
+	patterns, _ := parsePatterns(texts) // as the scan did
+	for i, p := range patterns {
+		if !slices.ContainsFunc(skipped, func(s Skipped) bool { return s.Reason == excluded && p.matches(Normalize(s.Path), true) }) {
+			idle = append(idle, texts[i])
+		}
+	}
+	return idle
 }

@@ -114,12 +114,12 @@ func nothingToPublish(skipped []Skipped) error {
 	return errors.New(text)
 }
 
-const symbolicLink = "symbolic link"
+const symbolicLink, excluded = "symbolic link", "excluded"
 
 func skipReason(entry fs.DirEntry, name string, includeDotFiles bool, patterns []pattern) string {
 	switch {
 	case slices.ContainsFunc(patterns, func(p pattern) bool { return p.matches(name, entry.IsDir()) }):
-		return "excluded"
+		return excluded
 	case !includeDotFiles && strings.HasPrefix(entry.Name(), "."):
 		return "dot-file"
 	case entry.Type()&fs.ModeSymlink != 0:
