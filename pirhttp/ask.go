@@ -26,8 +26,9 @@ var errLagging = fmt.Errorf("it lags far behind the other servers: %w", os.ErrDe
 // and needed, so each round has four times the patience of the last.
 const lagRounds = 6
 
-func (c *Client) patience(round int) time.Duration {
-	return min(c.options.StallTimeout, time.Hour) << (2 * round)
+// patience is capped, so that its multiples cannot overflow.
+func (o *ClientOptions) patience(round int) time.Duration {
+	return min(o.StallTimeout, time.Hour) << (2 * round)
 }
 
 // unlessLagging limits a request that has no others to be compared with, if there
@@ -36,7 +37,7 @@ func (c *Client) unlessLagging(ctx context.Context, round int) (context.Context,
 	if c.options.Spare == 0 {
 		return ctx, func() {}
 	}
-	return context.WithTimeoutCause(ctx, 4*c.patience(round), errLagging)
+	return context.WithTimeoutCause(ctx, 4*c.options.patience(round), errLagging)
 }
 
 // askAll asks some servers at once, and lets each finish even if another fails.

@@ -65,7 +65,7 @@ func (r *retrieval) attempt(ctx context.Context, servers []int, s store) (result
 
 	progress, spare := r.progress(sizes), r.spareLeft()
 	var superseded map[int]bool
-	superseded, result.failed = askAll(ctx, r.Client, servers, r.patience(r.round), func(ctx context.Context, server int) (bool, error) {
+	superseded, result.failed = askAll(ctx, r.Client, servers, r.options.patience(r.round), func(ctx context.Context, server int) (bool, error) {
 		i := slices.Index(servers, server)
 		t := transfer{digest: a.manifest.Digest(), class: r.wish.class, query: queries[i], size: sizes[i], sink: sinks[i], progress: progress}
 		err := t.run(ctx, r.servers[server])

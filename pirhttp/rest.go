@@ -33,7 +33,7 @@ func (all *rests) add(server int, fault *ServerError) {
 	r, now := &all.records[server], time.Now()
 	fresh := all.options.Spare > 0 && !now.Before(r.until)
 	if r.since = now; fresh {
-		r.until = now.Add(2 * min(all.options.StallTimeout, time.Hour) << min(r.faults, maxDoublings))
+		r.until = now.Add(2 * all.options.patience(0) << min(r.faults, maxDoublings))
 		r.faults++
 	}
 	all.mu.Unlock()

@@ -108,7 +108,7 @@ func (r *retrieval) lineUp() (servers []int, found bool) {
 
 // nextRound gives the line-ups that were only slow another turn, if it may.
 func (r *retrieval) nextRound() bool {
-	if r.round++; r.round >= lagRounds {
+	if r.round++; len(r.tooSlow) == 0 || r.round >= lagRounds {
 		return false
 	}
 	for _, servers := range r.tooSlow {
