@@ -103,10 +103,7 @@ func pick(m *catalog.Manifest, name string) (catalog.File, error) {
 		slices.SortStableFunc(files, func(a, b catalog.File) int { return cmp.Compare(a.Length, b.Length) })
 		return files[len(files)/2], nil
 	}
-	i, err := findName(m, name)
-	if hinted, ok := errors.AsType[hintedError](err); ok && len(nearestNames(files, tidyName(name))) == 0 {
-		err = withHint(hinted.error, "give a file's path within DIR, or no NAME at all") // there is no server to list
-	}
+	i, err := findName(m, name, hintForDemo)
 	return files[i], err
 }
 

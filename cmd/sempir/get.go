@@ -104,7 +104,7 @@ func (d *download) run(cmd *cobra.Command, typed []string) error {
 func (d *download) sortOut(m *catalog.Manifest, typed []string, places map[string]save.Place) (needed, present []string, err error) {
 	files, seen := m.Files(), map[int]bool{}
 	for _, name := range typed {
-		i, err := findName(m, name)
+		i, err := findName(m, name, hintForName)
 		if err != nil {
 			return nil, nil, err
 		}

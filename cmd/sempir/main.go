@@ -65,7 +65,7 @@ func refuseUnknownCommand(root *cobra.Command, args []string) error {
 	}
 	err := fmt.Errorf("there is no command %q", args[0])
 	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
-		return withHint(err, "did you mean "+strings.Join(near, " or ")+"?")
+		return withHint(err, didYouMean(near))
 	}
 	return err
 }

@@ -18,11 +18,11 @@ func tidyName(typed string) string {
 	return folder.Normalize(strings.TrimPrefix(strings.ReplaceAll(typed, `\`, "/"), "./"))
 }
 
-// findName returns the index of a typed name, or an error that offers the nearest.
-func findName(m *catalog.Manifest, typed string) (int, error) {
+// findName returns the index of a typed name, or an error with a hint.
+func findName(m *catalog.Manifest, typed string, hint func([]catalog.File, string) string) (int, error) {
 	i, err := m.Lookup(tidyName(typed))
 	if err != nil {
-		return 0, withHint(fmt.Errorf("there is no file %q", typed), hintForName(m.Files(), tidyName(typed)))
+		return 0, withHint(fmt.Errorf("there is no file %q", typed), hint(m.Files(), tidyName(typed)))
 	}
 	return i, nil
 }
@@ -33,12 +33,20 @@ func hintForName(files []catalog.File, name string) string {
 		return "it is a folder, so name each of its files; 'sempir list' shows them"
 	}
 	if near := nearestNames(files, name); len(near) > 0 {
-		return "did you mean " + strings.Join(near, " or ") + "?"
+		return didYouMean(near)
 	}
 	if _, within, _ := strings.Cut(name, "/"); slices.ContainsFunc(files, func(f catalog.File) bool { return f.Name == within }) {
 		return fmt.Sprintf("names start inside the served folder; did you mean %q?", within)
 	}
 	return "no name is close to it; 'sempir list' shows them all"
+}
+
+// hintForDemo does not point to 'sempir list', which needs servers.
+func hintForDemo(files []catalog.File, name string) string {
+	if near := nearestNames(files, name); len(near) > 0 {
+		return didYouMean(near)
+	}
+	return "give a file's path within DIR, or no NAME at all"
 }
 
 // nearestNames returns up to three, quoted. It forgives letter case, a few

@@ -115,6 +115,10 @@ func describeClass(wanted int, c sempir.Class) string {
 	return fmt.Sprintf("%s of %s of %s", count, plural(c.Messages, "file"), cmp.Or(strings.Join(sizes, " and "), "any size"))
 }
 
+func didYouMean(choices []string) string {
+	return "did you mean " + strings.Join(choices, " or ") + "?"
+}
+
 func noClasses(crowd int) string {
 	return fmt.Sprintf("no size classes of at least %s each would save anything", plural(crowd, "file"))
 }
