@@ -81,6 +81,17 @@ func (s *spy) watch(client func()) float64 {
 	return next.Sub(s.answered[0]).Seconds() * 1000
 }
 
+// medianPauses watches a client that wants file 0 or file 1, in changing order.
+func (s *spy) medianPauses(rounds int, client func(name string)) (first, second float64) {
+	var pauses [2][]float64
+	for round := range rounds {
+		for _, file := range []int{round % 2, 1 - round%2} {
+			pauses[file] = append(pauses[file], s.watch(func() { client(nameOf(file)) }))
+		}
+	}
+	return median(pauses[0]), median(pauses[1])
+}
+
 // timing shows what a server can time, when a tiny file is wanted and a long one.
 func timing() {
 	ctx, long := context.Background(), randomGiB()[:24*miB]
@@ -124,13 +135,7 @@ func timing() {
 		{"until the hang-up after `get X`", false, func(name string) { get(name) }},
 	} {
 		s.lying.Store(c.lying)
-		var pauses [2][]float64
-		for round := range 4 * *rounds {
-			for _, file := range []int{round % 2, 1 - round%2} {
-				pauses[file] = append(pauses[file], s.watch(func() { c.run(nameOf(file)) }))
-			}
-		}
-		tiny, long := median(pauses[1]), median(pauses[0])
+		long, tiny := s.medianPauses(4**rounds, c.run)
 		row("%s | %.1f | %.1f | %.2f", c.label, tiny, long, math.Abs(long-tiny)/hashing)
 	}
 }
@@ -149,16 +154,11 @@ func timingOfStripes() {
 		urls = append(urls, url)
 	}
 	client := must(pirhttp.Connect(ctx, urls, nil))
-	var pauses [2][]float64
-	for round := range 20 * *rounds {
-		for _, file := range []int{round % 2, 1 - round%2} {
-			pauses[file] = append(pauses[file], s.watch(func() {
-				check(client.FetchAll(ctx, []string{nameOf(file), nameOf(5)}, func(string, io.WriterTo) error { return nil }))
-			}))
-		}
-	}
+	tiny, long := s.medianPauses(20**rounds, func(name string) {
+		check(client.FetchAll(ctx, []string{name, nameOf(5)}, func(string, io.WriterTo) error { return nil }))
+	})
 	heading("pause", "tiny file, ms", "384 KiB file")
-	row("within `FetchAll`, on 12 files of 32 to 384 KiB at N = 4 | %.2f | %.2f", median(pauses[0]), median(pauses[1]))
+	row("within `FetchAll`, on 12 files of 32 to 384 KiB at N = 4 | %.2f | %.2f", tiny, long)
 }
 
 // buildCommand builds the checkout's sempir in dir.
