@@ -22,16 +22,16 @@ func TestEveryFileComesBack(t *testing.T) {
 	s := newShelf(t, 1, smallFiles)
 	for _, n := range []int{2, 3} {
 		servers := newServers(t, s, n)
-		for _, newScheme := range []func(int, []int64) (sempir.Scheme, error){
-			nil,
-			func(n int, l []int64) (sempir.Scheme, error) { return sempir.NewScheme1(n, l) },
-			func(n int, l []int64) (sempir.Scheme, error) { return sempir.NewScheme2(n, l) },
+		for scheme, newScheme := range map[string]func(int, []int64) (sempir.Scheme, error){
+			"Striped": nil,
+			"Scheme1": func(n int, l []int64) (sempir.Scheme, error) { return sempir.NewScheme1(n, l) },
+			"Scheme2": func(n int, l []int64) (sempir.Scheme, error) { return sempir.NewScheme2(n, l) },
 		} {
 			missing := int64(-1)
 			client := connect(t, servers, &pirhttp.ClientOptions{NewScheme: newScheme, Progress: func(done, total int64) { missing = total - done }})
 			for name, length := range smallFiles {
 				requireFetches(t, client, s, name)
-				if length > 0 { // Scheme2 may download nothing for an empty file
+				if length > 0 || scheme != "Scheme2" { // which may download nothing for an empty file
 					require.Zero(t, missing)
 				}
 				missing = -1
