@@ -12,6 +12,7 @@ import (
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/internal/manifestcache"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // An agreement is a manifest that distinct servers have confirmed: all but the
@@ -64,8 +65,8 @@ func (c *Client) agreeUnless(ctx context.Context, thorough bool, stillGood func(
 	}
 	a := &agreement{infos: announced, absent: failed}
 	for server, i := range announced {
-		if !i.holds(digest) {
-			a.exclude(server, c.servers[server].blame(fmt.Errorf("%w: it holds %v, and the others %v", ErrCatalogMismatch, i.Manifest, digest)))
+		if !holds(i, digest) {
+			a.exclude(server, blame(c.servers[server], fmt.Errorf("%w: it holds %v, and the others %v", ErrCatalogMismatch, i.Manifest, digest)))
 		}
 	}
 	if old != nil && old.manifest.Digest() == digest {
@@ -97,7 +98,7 @@ var errResting = errors.New("it has failed lately, and was not asked")
 // servers only if it must, and waits only briefly for those that it can spare.
 func (c *Client) askInfos(ctx context.Context, thorough bool) (infos, faults) {
 	announced := infos{}
-	enough := func(more map[int]info) bool {
+	enough := func(more map[int]wire.Info) bool {
 		maps.Copy(announced, more)
 		// No more holders than spare servers could all be liars, and the rest just slow.
 		digest, found := announced.newest(c.quorum(), c.options.Pin)
@@ -107,15 +108,15 @@ func (c *Client) askInfos(ctx context.Context, thorough bool) (infos, faults) {
 	if thorough {
 		resting, patience = nil, c.options.StallTimeout
 	}
-	ask := func(ctx context.Context, server int) (info, error) {
+	ask := func(ctx context.Context, server int) (wire.Info, error) {
 		ctx, cancel := c.unlessLagging(ctx, 0)
 		defer cancel()
-		return c.servers[server].info(ctx)
+		return c.servers[server].Info(ctx)
 	}
 	more, failed := askAll(ctx, c, allBut(len(c.servers), resting), patience, ask, enough)
 	if enough(more) {
 		for _, server := range resting {
-			failed[server] = c.servers[server].blame(errResting)
+			failed[server] = blame(c.servers[server], errResting)
 		}
 		return announced, failed
 	}
@@ -139,13 +140,13 @@ func (c *Client) getManifest(ctx context.Context, a *agreement, digest catalog.D
 				continue
 			}
 			limited, cancel := c.unlessLagging(ctx, round)
-			manifest, err := c.servers[server].manifest(limited, digest, c.options.MaxManifestSize)
+			manifest, err := c.servers[server].Manifest(limited, digest, c.options.MaxManifestSize)
 			cancel()
 			if err == nil {
 				cache.Put(manifest)
 				return manifest, nil
 			}
-			failed[server] = c.servers[server].blame(err)
+			failed[server] = blame(c.servers[server], err)
 			if errors.Is(err, ErrCatalogMismatch) || errors.Is(err, catalog.ErrMalformedManifest) || errors.Is(err, sempir.ErrLimit) {
 				a.exclude(server, failed[server])
 			}

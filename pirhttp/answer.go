@@ -10,6 +10,7 @@ import (
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/internal/buffers"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // partSize is how much of an answer is computed before it is sent. Parts start at
@@ -32,9 +33,9 @@ func (h *Handler) serveAnswer(l *link, r *http.Request) {
 		l.refuse(http.StatusBadRequest, err.Error())
 		return
 	}
-	offset, err := strconv.ParseInt(cmp.Or(r.Header.Get(offsetHeader), "0"), 10, 64)
+	offset, err := strconv.ParseInt(cmp.Or(r.Header.Get(wire.OffsetHeader), "0"), 10, 64)
 	if err != nil || offset < 0 || offset > prepared.Size() {
-		l.refuse(http.StatusBadRequest, fmt.Sprintf("header %s is not a number from 0 to %d", offsetHeader, prepared.Size()))
+		l.refuse(http.StatusBadRequest, fmt.Sprintf("header %s is not a number from 0 to %d", wire.OffsetHeader, prepared.Size()))
 		return
 	}
 	h.stream(r.Context(), l, e, prepared, offset)
@@ -43,7 +44,7 @@ func (h *Handler) serveAnswer(l *link, r *http.Request) {
 // readQuery returns the query of a request and its edition, or refuses the request.
 func readQuery(l *link, r *http.Request, held *editions) (e *edition, q sempir.Query, ok bool) {
 	var digest catalog.Digest
-	errDigest := digest.UnmarshalText([]byte(r.Header.Get(manifestHeader)))
+	errDigest := digest.UnmarshalText([]byte(r.Header.Get(wire.ManifestHeader)))
 	e = held.find(digest)
 	limit := cmp.Or(e, held.current).maxQuerySize
 	fits := r.ContentLength >= 0 && r.ContentLength <= int64(limit)
@@ -58,7 +59,7 @@ func readQuery(l *link, r *http.Request, held *editions) (e *edition, q sempir.Q
 	}
 	switch {
 	case errDigest != nil:
-		l.refuse(http.StatusBadRequest, fmt.Sprintf("header %s: %v", manifestHeader, errDigest))
+		l.refuse(http.StatusBadRequest, fmt.Sprintf("header %s: %v", wire.ManifestHeader, errDigest))
 	case e == nil:
 		l.refuse(http.StatusConflict, fmt.Sprintf("the catalogue is now %v", held.current.digest()))
 	case r.ContentLength < 0:
@@ -67,7 +68,7 @@ func readQuery(l *link, r *http.Request, held *editions) (e *edition, q sempir.Q
 		l.refuse(http.StatusRequestEntityTooLarge, fmt.Sprintf("the query has %d bytes, and the limit is %d", r.ContentLength, limit))
 	default:
 		if e != held.current {
-			l.response.Header().Set(currentHeader, held.current.digest().String())
+			l.response.Header().Set(wire.CurrentHeader, held.current.digest().String())
 		}
 		return e, q, true
 	}
@@ -80,7 +81,7 @@ func (h *Handler) stream(ctx context.Context, l *link, e *edition, q *sempir.Pre
 	buffer := buffers.Get(int(min(q.Size()-offset, partSize)))
 	defer buffers.Put(buffer)
 	way := lane{edition: e}
-	way.class.least, way.class.most = q.Class()
+	way.class.Least, way.class.Most = q.Class()
 	for at := offset; at == offset || at < q.Size(); {
 		part := sempir.Part{Query: q, Offset: at, Bytes: (*buffer)[:min(q.Size()-at, partSize-at%partSize)]}
 		err := h.batcher.fill(ctx, way, part)
@@ -92,10 +93,10 @@ func (h *Handler) stream(ctx context.Context, l *link, e *edition, q *sempir.Pre
 			return
 		}
 		if header := l.response.Header(); at == offset {
-			header.Set("Content-Type", binaryType)
+			header.Set("Content-Type", wire.BinaryType)
 			header.Set("Content-Length", strconv.FormatInt(q.Size()-offset, 10))
 			if offset > 0 {
-				header.Set(offsetHeader, strconv.FormatInt(offset, 10))
+				header.Set(wire.OffsetHeader, strconv.FormatInt(offset, 10))
 			}
 		}
 		if _, err := l.Write(part.Bytes); err != nil {

@@ -72,7 +72,7 @@ func askAll[T any](ctx context.Context, c *Client, servers []int, patience time.
 			if r.err == nil {
 				results[r.server] = r.result
 			} else {
-				failed[r.server] = c.servers[r.server].blame(r.err)
+				failed[r.server] = blame(c.servers[r.server], r.err)
 			}
 		case <-timer.C:
 			if hadEnough {

@@ -8,13 +8,15 @@ import (
 	"sync"
 
 	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/pirhttp/internal/remote"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // A wish is a wanted name, and the class that the servers are shown for it. Two
 // classes for one file would give away their overlap, so all attempts keep it.
 type wish struct {
 	name  string
-	class class
+	class wire.Class
 }
 
 // A draw is one set of queries.
@@ -44,7 +46,7 @@ func (r *retrieval) attempt(ctx context.Context, servers []int, s store) (result
 	if d.plan, err = a.plan(len(servers), r.wish.class); err != nil {
 		return result, err
 	}
-	if d.file, result.missed = a.manifest.Lookup(r.wish.name); result.missed == nil && !r.wish.class.holds(a.files[d.file].Length) {
+	if d.file, result.missed = a.manifest.Lookup(r.wish.name); result.missed == nil && !r.wish.class.Holds(a.files[d.file].Length) {
 		result.missed = fmt.Errorf("%w: %q", ErrClassChanged, r.wish.name)
 	}
 	if result.missed != nil {
@@ -67,9 +69,7 @@ func (r *retrieval) attempt(ctx context.Context, servers []int, s store) (result
 	var superseded map[int]bool
 	superseded, result.failed = askAll(ctx, r.Client, servers, r.options.patience(r.round), func(ctx context.Context, server int) (bool, error) {
 		i := slices.Index(servers, server)
-		t := transfer{digest: a.manifest.Digest(), class: r.wish.class, query: queries[i], size: sizes[i], sink: sinks[i], progress: progress}
-		err := t.run(ctx, r.servers[server])
-		return t.superseded, err
+		return r.servers[server].Answer(ctx, remote.Request{Digest: a.manifest.Digest(), Class: r.wish.class, Query: queries[i], Size: sizes[i], Sink: sinks[i], Progress: progress})
 	}, func(done map[int]bool) bool { return len(servers)-len(done) <= spare })
 	for _, movedOn := range superseded {
 		if movedOn && r.options.Pin != a.manifest.Digest() {
@@ -82,7 +82,7 @@ func (r *retrieval) attempt(ctx context.Context, servers []int, s store) (result
 	return result, s.check(d)
 }
 
-func (c *Client) progress(sizes []int64) observer {
+func (c *Client) progress(sizes []int64) func(int) {
 	if c.options.Progress == nil {
 		return func(int) {}
 	}

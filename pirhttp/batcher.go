@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 const (
@@ -20,7 +21,7 @@ const (
 // class of small files does not wait for one of large files.
 type lane struct {
 	edition *edition
-	class   class
+	class   wire.Class
 }
 
 // A batcher computes together the parts that arrive while their lane is busy. It

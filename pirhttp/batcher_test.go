@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // An echo copies the first byte of each part to the second, once it is released.
@@ -79,7 +80,7 @@ func TestPartsShareAPassOnlyWithTheirClassAndOffset(t *testing.T) {
 			return nil
 		})
 		ask := func(most, offset int64) {
-			go b.fill(t.Context(), lane{class: class{0, most}}, sempir.Part{Offset: offset})
+			go b.fill(t.Context(), lane{class: wire.Class{Least: 0, Most: most}}, sempir.Part{Offset: offset})
 			synctest.Wait()
 		}
 		for _, offset := range []int64{0, partSize, 0, partSize, partSize, 0} {

@@ -9,13 +9,15 @@ import (
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/defaults"
+	"github.com/semantic-pir/sempir/pirhttp/internal/remote"
 )
 
 // A Client fetches files privately from a fixed list of servers. It is safe for
 // concurrent use, and needs no closing. The zero value is not valid.
 type Client struct {
 	options    ClientOptions
-	servers    []*remote
+	servers    []*remote.Server
 	rests      *rests
 	current    atomic.Pointer[agreement]
 	refreshing chan struct{} // a lock that a context can give up on
@@ -32,15 +34,15 @@ func Connect(ctx context.Context, urls []string, opts *ClientOptions) (*Client, 
 		return nil, fmt.Errorf("%w: the context is nil", sempir.ErrInvalid)
 	}
 	opts = cmp.Or(opts, &ClientOptions{})
-	parsed, err := parseURLs(urls, opts.AllowInsecureHTTP)
+	servers, err := remote.New(urls, remote.Config{
+		HTTPClient: opts.HTTPClient, RootCAs: opts.RootCAs, AllowInsecureHTTP: opts.AllowInsecureHTTP,
+		StallTimeout: cmp.Or(opts.StallTimeout, defaults.StallTimeout), Spares: opts.Spare > 0,
+	})
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{refreshing: make(chan struct{}, 1)}
+	c := &Client{servers: servers, refreshing: make(chan struct{}, 1)}
 	if c.options, err = opts.withDefaults(len(urls)); err != nil {
-		return nil, err
-	}
-	if c.servers, err = newRemotes(urls, parsed, &c.options); err != nil {
 		return nil, err
 	}
 	c.rests = newRests(len(urls), &c.options)
@@ -57,6 +59,23 @@ func (c *Client) Manifest() *catalog.Manifest {
 		return nil
 	}
 	return c.current.Load().manifest
+}
+
+// Superseded reports whether some server called the catalogue of [Client.Manifest]
+// its previous one, when the servers last agreed on it. A name that it lacks may
+// then be in a newer one, and a server that sees the caller give up without a
+// query could tell that the wanted file is new. [Client.Fetch] the name instead.
+func (c *Client) Superseded() bool {
+	if c.Manifest() == nil {
+		return false
+	}
+	a := c.current.Load()
+	for _, i := range a.infos {
+		if i.Previous == a.manifest.Digest() {
+			return true
+		}
+	}
+	return false
 }
 
 // Class returns all that the servers learn when a file of [Client.Manifest] is

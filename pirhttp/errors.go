@@ -3,6 +3,9 @@ package pirhttp
 import (
 	"errors"
 	"fmt"
+
+	"github.com/semantic-pir/sempir/pirhttp/internal/remote"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // Test for these with [errors.Is]. A client's errors may also wrap those of
@@ -10,13 +13,13 @@ import (
 var (
 	// ErrSameServer reports two URLs that lead to one server or one operator, who
 	// would learn which file is wanted.
-	ErrSameServer = errors.New("pirhttp: the servers are not independent")
+	ErrSameServer = wire.ErrSameServer
 	// ErrInsecure reports a URL that is neither HTTPS nor on loopback, or plain
 	// HTTP to several servers through a proxy.
-	ErrInsecure = errors.New("pirhttp: plain HTTP")
+	ErrInsecure = wire.ErrInsecure
 	// ErrCatalogMismatch reports servers that hold different catalogues, or not
 	// the one expected. It passes by itself while operators roll a change out.
-	ErrCatalogMismatch = errors.New("pirhttp: catalogue mismatch")
+	ErrCatalogMismatch = wire.ErrCatalogMismatch
 	// ErrClassChanged reports that the catalogue changed during a fetch, and that
 	// the file is now outside the size class that the servers had been shown. To
 	// fetch it again at once shows them both classes, which may single it out.
@@ -34,3 +37,5 @@ func (e *ServerError) Error() string { return fmt.Sprintf("server %s: %v", e.URL
 
 // Unwrap returns Err.
 func (e *ServerError) Unwrap() error { return e.Err }
+
+func blame(s *remote.Server, err error) *ServerError { return &ServerError{s.URL(), err} }

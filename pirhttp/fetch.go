@@ -10,6 +10,8 @@ import (
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/internal/spool"
+	"github.com/semantic-pir/sempir/internal/uniform"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // Fetch retrieves a file, and verifies it against the manifest's SHA-256. It
@@ -73,7 +75,7 @@ func (c *Client) FetchAll(ctx context.Context, names []string, save func(name st
 		return err
 	}
 	order := allBut(len(names), nil)
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(wishes[i].class.least, wishes[j].class.least) })
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(wishes[i].class.Least, wishes[j].class.Least) })
 
 	var answers spool.Spool
 	defer answers.Close()
@@ -105,7 +107,11 @@ func (c *Client) wishes(ctx context.Context, names ...string) (wishes []wish, er
 		return nil, err
 	}
 	for _, name := range names {
-		wishes = append(wishes, wish{name, a.classOf(name)})
+		class := a.classOf(name)
+		if uniform.Asked(ctx) {
+			class = wire.AllLengths
+		}
+		wishes = append(wishes, wish{name, class})
 	}
 	return wishes, nil
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/internal/defaults"
 	"github.com/semantic-pir/sempir/internal/syntax"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // HandlerOptions adjust a [Handler]. The zero value holds the defaults.
@@ -89,7 +90,7 @@ func (h *Handler) ObserveBatches(observe func(queries int)) {
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	l := newLink(w, r)
 	w.Header().Set("Cache-Control", "no-store, no-transform")
-	w.Header().Set(formatsHeader, "1, 2")
+	w.Header().Set(wire.FormatsHeader, "1, 2")
 	if !h.valid() {
 		l.refuse(http.StatusInternalServerError, errNoHandler.Error())
 		return
@@ -98,13 +99,13 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch route := path[max(strings.LastIndex(path, "/v1/"), 0):]; {
 	case h.shareWithOrigin(w.Header(), r) && r.Method == http.MethodOptions:
 		servePreflight(w)
-	case route == routeAnswer && r.Method == http.MethodPost:
+	case route == wire.RouteAnswer && r.Method == http.MethodPost:
 		h.serveAnswer(l, r)
-	case route == routeAnswer:
+	case route == wire.RouteAnswer:
 		w.Header().Set("Allow", "POST")
 		l.refuse(http.StatusMethodNotAllowed, "use POST")
-	case route != routeInfo && route != routeManifest && route != routeHealth:
-		l.refuse(http.StatusNotFound, "this is a sempir server, and has no such route; see "+routeInfo)
+	case route != wire.RouteInfo && route != wire.RouteManifest && route != wire.RouteHealth:
+		l.refuse(http.StatusNotFound, "this is a sempir server, and has no such route; see "+wire.RouteInfo)
 	case r.Method != http.MethodGet && r.Method != http.MethodHead:
 		w.Header().Set("Allow", "GET, HEAD")
 		l.refuse(http.StatusMethodNotAllowed, "use GET")
@@ -120,16 +121,16 @@ func (h *Handler) serveGet(l *link, r *http.Request, route string) {
 		return
 	}
 	switch route {
-	case routeInfo:
-		announced := info{Operator: h.options.Operator, Manifest: held.current.digest()}
+	case wire.RouteInfo:
+		announced := wire.Info{Operator: h.options.Operator, Manifest: held.current.digest()}
 		if previous := held.soundPrevious(); previous != nil {
 			announced.Previous = previous.digest()
 		}
 		l.response.Header().Set("Content-Type", "application/json")
 		json.NewEncoder(l.response).Encode(announced)
-	case routeManifest:
+	case wire.RouteManifest:
 		var digest catalog.Digest
-		digest.UnmarshalText([]byte(r.URL.Query().Get(digestParameter))) // any other means the current one
+		digest.UnmarshalText([]byte(r.URL.Query().Get(wire.DigestParameter))) // any other means the current one
 		cmp.Or(held.find(digest), held.current).serveManifest(l, r)
 	default:
 		io.WriteString(l.response, "ok\n")

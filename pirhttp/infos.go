@@ -9,19 +9,21 @@ import (
 	"strings"
 
 	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/pirhttp/internal/remote"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // infos holds what some servers announce, by their index.
-type infos map[int]info
+type infos map[int]wire.Info
 
-func (i info) holds(digest catalog.Digest) bool {
+func holds(i wire.Info, digest catalog.Digest) bool {
 	return digest != catalog.Digest{} && (i.Manifest == digest || i.Previous == digest)
 }
 
 func (all infos) operatorsHolding(digest catalog.Digest) int {
 	operators := map[string]bool{}
 	for _, i := range all {
-		if i.holds(digest) {
+		if holds(i, digest) {
 			operators[i.Operator] = true
 		}
 	}
@@ -33,7 +35,7 @@ func (all infos) operatorsHolding(digest catalog.Digest) int {
 // then be the faulty one.
 func (all infos) contested(digest catalog.Digest, quorum int) bool {
 	others := maps.Clone(all)
-	maps.DeleteFunc(others, func(_ int, i info) bool { return i.holds(digest) })
+	maps.DeleteFunc(others, func(_ int, i wire.Info) bool { return holds(i, digest) })
 	for _, i := range others {
 		if max(others.operatorsHolding(i.Manifest), others.operatorsHolding(i.Previous)) >= quorum {
 			return true
@@ -75,12 +77,12 @@ func (all infos) distinct(servers []int) bool {
 
 // twins blames each server that announces the operator of an earlier one.
 func (c *Client) twins(all infos) faults {
-	twins, first := faults{}, map[string]*remote{}
+	twins, first := faults{}, map[string]*remote.Server{}
 	for _, server := range slices.Sorted(maps.Keys(all)) {
 		operator, this := all[server].Operator, c.servers[server]
 		if other := first[operator]; other != nil {
-			twins[server] = this.blame(fmt.Errorf("%w: %s and %s both announce the operator %q",
-				ErrSameServer, other.url.Redacted(), this.url.Redacted(), operator))
+			twins[server] = blame(this, fmt.Errorf("%w: %s and %s both announce the operator %q",
+				ErrSameServer, other.URL(), this.URL(), operator))
 		} else {
 			first[operator] = this
 		}
@@ -104,7 +106,7 @@ func (c *Client) explain(ctx context.Context, all infos, failed int) error {
 	var holdings []string
 	var tie string
 	for _, server := range slices.Sorted(maps.Keys(all)) {
-		holdings = append(holdings, fmt.Sprintf("%s holds %v", c.servers[server].url.Redacted(), all[server].Manifest))
+		holdings = append(holdings, fmt.Sprintf("%s holds %v", c.servers[server].URL(), all[server].Manifest))
 		if all.operatorsHolding(all[server].Manifest) >= c.quorum() {
 			tie = fmt.Sprintf("; with %d spare, either side may be the faulty one, so pin the right digest", c.options.Spare)
 		}

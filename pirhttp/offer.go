@@ -9,21 +9,15 @@ import (
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
-// A class is the files with a length from least to most.
-type class struct{ least, most int64 }
-
-var allLengths = class{0, math.MaxInt64}
-
-func (c class) holds(length int64) bool { return c.least <= length && length <= c.most }
-
-func (c class) cuts() (cuts []int64) {
-	if c.least > allLengths.least {
-		cuts = append(cuts, c.least-1)
+func cutsOf(c wire.Class) (cuts []int64) {
+	if c.Least > wire.AllLengths.Least {
+		cuts = append(cuts, c.Least-1)
 	}
-	if c.most < allLengths.most {
-		cuts = append(cuts, c.most)
+	if c.Most < wire.AllLengths.Most {
+		cuts = append(cuts, c.Most)
 	}
 	return cuts
 }
@@ -42,7 +36,7 @@ type offer struct {
 
 type planKey struct {
 	servers int
-	class   class
+	class   wire.Class
 }
 
 // A plan is how to fetch from one class with some number of servers.
@@ -74,7 +68,7 @@ func chooseClasses(base sempir.Scheme, lengths []int64, options *ClientOptions) 
 		}
 	}
 	if len(cuts) == 0 {
-		return []sempir.Class{{MaxLength: allLengths.most, Messages: len(lengths), Download: base.Download()}}, nil
+		return []sempir.Class{{MaxLength: wire.AllLengths.Most, Messages: len(lengths), Download: base.Download()}}, nil
 	}
 	classed, err := sempir.NewClassed(base, cuts)
 	if err != nil {
@@ -83,7 +77,7 @@ func chooseClasses(base sempir.Scheme, lengths []int64, options *ClientOptions) 
 	for _, c := range classed.Classes() {
 		if c.Messages < options.Crowd {
 			limits := fmt.Sprintf("%d to %d bytes", c.MinLength, c.MaxLength)
-			if c.MaxLength == allLengths.most {
+			if c.MaxLength == wire.AllLengths.Most {
 				limits = fmt.Sprintf("%d bytes and more", c.MinLength)
 			}
 			return nil, fmt.Errorf("%w: the class of %s holds %d of the files, and the crowd must be at least %d",
@@ -98,16 +92,16 @@ func (o *offer) classHolding(file int) sempir.Class {
 }
 
 // classOf puts a name that is not listed in the class where it stands out least.
-func (o *offer) classOf(name string) class {
+func (o *offer) classOf(name string) wire.Class {
 	c := slices.MaxFunc(o.classes, func(a, b sempir.Class) int { return cmp.Compare(a.Messages, b.Messages) })
 	if file, err := o.manifest.Lookup(name); err == nil {
 		c = o.classHolding(file)
 	}
-	return class{c.MinLength, c.MaxLength}
+	return wire.Class{Least: c.MinLength, Most: c.MaxLength}
 }
 
 // plan also takes a class that was chosen under an earlier manifest.
-func (o *offer) plan(servers int, c class) (_ *plan, err error) {
+func (o *offer) plan(servers int, c wire.Class) (_ *plan, err error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if p := o.plans[planKey{servers, c}]; p != nil {
@@ -115,12 +109,12 @@ func (o *offer) plan(servers int, c class) (_ *plan, err error) {
 	}
 	p := &plan{scheme: o.bases[servers], longest: -1}
 	for i, f := range o.files {
-		if c.holds(f.Length) && f.Length > p.longest {
+		if c.Holds(f.Length) && f.Length > p.longest {
 			p.standIn, p.longest = i, f.Length
 		}
 	}
 	if p.longest < 0 {
-		return nil, fmt.Errorf("%w, or is gone: the new catalogue has no file of %d to %d bytes", ErrClassChanged, c.least, c.most)
+		return nil, fmt.Errorf("%w, or is gone: the new catalogue has no file of %d to %d bytes", ErrClassChanged, c.Least, c.Most)
 	}
 	if p.scheme == nil {
 		if p.scheme, err = o.options.scheme(servers, o.manifest.Lengths()); err != nil {
@@ -128,8 +122,8 @@ func (o *offer) plan(servers int, c class) (_ *plan, err error) {
 		}
 		o.bases[servers] = p.scheme
 	}
-	if c != allLengths {
-		if p.scheme, err = sempir.NewClassed(p.scheme, c.cuts()); err != nil {
+	if c != wire.AllLengths {
+		if p.scheme, err = sempir.NewClassed(p.scheme, cutsOf(c)); err != nil {
 			return nil, err
 		}
 	}

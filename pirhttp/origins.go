@@ -8,6 +8,7 @@ import (
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/internal/syntax"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // AllowOrigins lets the web pages of these origins, and of no others, read the
@@ -41,13 +42,13 @@ func (h *Handler) shareWithOrigin(reply http.Header, r *http.Request) bool {
 		return false
 	}
 	reply.Set("Access-Control-Allow-Origin", (*allowed)[i])
-	reply.Set("Access-Control-Expose-Headers", strings.Join([]string{"Retry-After", offsetHeader, currentHeader, formatsHeader}, ", "))
+	reply.Set("Access-Control-Expose-Headers", strings.Join([]string{"Retry-After", wire.OffsetHeader, wire.CurrentHeader, wire.FormatsHeader}, ", "))
 	return true
 }
 
 func servePreflight(w http.ResponseWriter) {
 	w.Header().Set("Access-Control-Allow-Methods", "GET, POST")
-	w.Header().Set("Access-Control-Allow-Headers", strings.Join([]string{"Content-Type", manifestHeader, classHeader, offsetHeader}, ", "))
+	w.Header().Set("Access-Control-Allow-Headers", strings.Join([]string{"Content-Type", wire.ManifestHeader, wire.ClassHeader, wire.OffsetHeader}, ", "))
 	w.Header().Set("Access-Control-Max-Age", "7200")
 	w.WriteHeader(http.StatusNoContent)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/internal/spool"
 	"github.com/semantic-pir/sempir/internal/subsets"
+	"github.com/semantic-pir/sempir/pirhttp/internal/remote"
 )
 
 const (
@@ -146,13 +147,13 @@ func (r *retrieval) record(ctx context.Context, servers []int, failed faults) er
 	stale := faults{}
 	for _, server := range slices.Sorted(maps.Keys(failed)) {
 		fault := failed[server]
-		if errors.Is(fault, errStale) {
+		if errors.Is(fault, remote.ErrStale) {
 			r.agreed.outdated.Store(true)
 		}
 		switch {
 		case errors.Is(fault, spool.ErrDisk):
 			return fmt.Errorf("pirhttp: %w", fault.Err)
-		case errors.Is(fault, errStale) && !r.forgiven[server] && r.refreshes <= r.options.Spare:
+		case errors.Is(fault, remote.ErrStale) && !r.forgiven[server] && r.refreshes <= r.options.Spare:
 			stale[server], r.forgiven[server] = fault, true
 			continue
 		case errors.Is(fault, errLagging):
@@ -191,7 +192,7 @@ func (r *retrieval) settle(servers []int) {
 	resting := r.rests.resting()
 	for _, server := range allBut(len(r.servers), append(resting, servers...)) {
 		if r.known(r.failed, r.lagged)[server] == nil {
-			r.rests.add(server, r.servers[server].blame(errSuspected))
+			r.rests.add(server, blame(r.servers[server], errSuspected))
 		}
 	}
 }
@@ -206,7 +207,7 @@ func (r *retrieval) giveUp() error {
 	}
 	var suspects []string
 	for _, server := range allBut(len(r.servers), slices.Collect(maps.Keys(all))) {
-		suspects = append(suspects, r.servers[server].url.Redacted())
+		suspects = append(suspects, r.servers[server].URL())
 	}
 	return errors.Join(append(all.list(), fmt.Errorf("%w, with any %d of the servers left out; wrong bytes come from among %v", r.corrupt, r.options.Spare, suspects))...)
 }

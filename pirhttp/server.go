@@ -6,6 +6,8 @@ import (
 	"net"
 	"net/http"
 	"time"
+
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // NewServer returns a server for a [Handler], or for a mux that holds one, with
@@ -14,7 +16,7 @@ import (
 func NewServer(handler http.Handler) *http.Server {
 	return &http.Server{
 		Handler:           handler,
-		Protocols:         onlyHTTP1(),
+		Protocols:         wire.OnlyHTTP1(),
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    16 << 10,
@@ -28,10 +30,4 @@ func NewServer(handler http.Handler) *http.Server {
 			return ctx
 		},
 	}
-}
-
-func onlyHTTP1() *http.Protocols {
-	protocols := new(http.Protocols)
-	protocols.SetHTTP1(true)
-	return protocols
 }

@@ -87,6 +87,13 @@ func (s *spoolStore) WriteTo(w io.Writer) (written int64, err error) {
 	for i, answer := range s.answers {
 		answers[i] = answer.Reader()
 	}
-	err = s.secret.DecodeTo(io.MultiWriter(w, observer(func(n int) { written += int64(n) })), answers)
+	err = s.secret.DecodeTo(io.MultiWriter(w, (*counter)(&written)), answers)
 	return written, err
+}
+
+type counter int64
+
+func (c *counter) Write(p []byte) (int, error) {
+	*c += counter(len(p))
+	return len(p), nil
 }

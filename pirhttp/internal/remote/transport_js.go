@@ -1,4 +1,4 @@
-package pirhttp
+package remote
 
 import (
 	"fmt"

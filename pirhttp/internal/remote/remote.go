@@ -1,4 +1,7 @@
-package pirhttp
+// Package remote is the client's end of one server. It is never told which file
+// is wanted or how the other servers fare, so nothing that it does can depend on
+// either.
+package remote
 
 import (
 	"bufio"
@@ -18,12 +21,11 @@ import (
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/internal/syntax"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
-// A remote is the client's end of one server. It is never told which file is
-// wanted or how the other servers fare, so nothing that it does can depend on
-// either.
-type remote struct {
+// A Server makes the requests to one server. It is safe for concurrent use.
+type Server struct {
 	url          *url.URL
 	http         *http.Client
 	hangUp       bool // after each request
@@ -36,27 +38,30 @@ type request struct {
 	body                      []byte
 }
 
-func (r *remote) blame(err error) *ServerError { return &ServerError{r.url.Redacted(), err} }
+// URL returns the address without its credentials, for messages.
+func (r *Server) URL() string { return r.url.Redacted() }
 
-func (r *remote) info(ctx context.Context) (i info, err error) {
-	err = r.call(ctx, request{http.MethodGet, routeInfo, "", http.Header{}, nil}, func(_ *http.Response, body io.Reader) error {
-		if err := json.NewDecoder(io.LimitReader(body, maxInfoSize)).Decode(&i); err != nil {
-			return fmt.Errorf("%s is not that of a sempir server: %w", routeInfo, err)
+// Info asks which catalogues the server holds.
+func (r *Server) Info(ctx context.Context) (i wire.Info, err error) {
+	err = r.call(ctx, request{http.MethodGet, wire.RouteInfo, "", http.Header{}, nil}, func(_ *http.Response, body io.Reader) error {
+		if err := json.NewDecoder(io.LimitReader(body, wire.MaxInfoSize)).Decode(&i); err != nil {
+			return fmt.Errorf("%s is not that of a sempir server: %w", wire.RouteInfo, err)
 		}
 		return syntax.CheckOperator(i.Operator)
 	})
 	return i, err
 }
 
-func (r *remote) manifest(ctx context.Context, digest catalog.Digest, maxSize int64) (m *catalog.Manifest, err error) {
-	get := request{http.MethodGet, routeManifest, digestParameter + "=" + digest.String(), http.Header{"Accept-Encoding": {"gzip"}}, nil}
+// Manifest downloads the manifest with a digest, if its JSON is at most maxSize bytes.
+func (r *Server) Manifest(ctx context.Context, digest catalog.Digest, maxSize int64) (m *catalog.Manifest, err error) {
+	get := request{http.MethodGet, wire.RouteManifest, wire.DigestParameter + "=" + digest.String(), http.Header{"Accept-Encoding": {"gzip"}}, nil}
 	err = r.call(ctx, get, func(_ *http.Response, body io.Reader) (err error) {
 		m, err = readManifest(body, maxSize)
 		if _, tooLong := errors.AsType[*http.MaxBytesError](err); tooLong {
 			return fmt.Errorf("%w: the manifest has more than %d bytes", sempir.ErrLimit, maxSize)
 		}
 		if err == nil && m.Digest() != digest {
-			return fmt.Errorf("%w: it sent manifest %v, where the servers announced %v", ErrCatalogMismatch, m.Digest(), digest)
+			return fmt.Errorf("%w: it sent manifest %v, where the servers announced %v", wire.ErrCatalogMismatch, m.Digest(), digest)
 		}
 		return err
 	})
@@ -87,7 +92,7 @@ const (
 )
 
 // call makes a request, and hands a reply with status 200 to read.
-func (r *remote) call(ctx context.Context, req request, read func(*http.Response, io.Reader) error) error {
+func (r *Server) call(ctx context.Context, req request, read func(*http.Response, io.Reader) error) error {
 	for retries := 0; ; retries++ {
 		err := r.callOnce(ctx, req, read)
 		refusal, ok := err.(*refusal)
@@ -107,7 +112,7 @@ func sleep(ctx context.Context, d time.Duration) {
 	}
 }
 
-func (r *remote) callOnce(ctx context.Context, req request, read func(*http.Response, io.Reader) error) (err error) {
+func (r *Server) callOnce(ctx context.Context, req request, read func(*http.Response, io.Reader) error) (err error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	watchdog := time.AfterFunc(r.stallTimeout, func() {
@@ -173,7 +178,7 @@ const maxReason = 256
 
 func newRefusal(response *http.Response) *refusal {
 	reason, _ := io.ReadAll(io.LimitReader(response.Body, maxReason))
-	r := &refusal{status: response.StatusCode, reason: string(bytes.TrimSpace(reason)), onlyFormat1: response.Header.Get(formatsHeader) == ""}
+	r := &refusal{status: response.StatusCode, reason: string(bytes.TrimSpace(reason)), onlyFormat1: response.Header.Get(wire.FormatsHeader) == ""}
 	if seconds, err := strconv.ParseUint(response.Header.Get("Retry-After"), 10, 16); err == nil {
 		r.retryAfter = time.Duration(seconds) * time.Second
 		r.retry = r.status == http.StatusServiceUnavailable && r.retryAfter <= maxRetryAfter

@@ -1,4 +1,4 @@
-package pirhttp
+package remote
 
 import (
 	"cmp"
@@ -8,11 +8,28 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"time"
 
 	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
-func newRemotes(given []string, urls []*url.URL, o *ClientOptions) (remotes []*remote, err error) {
+// A Config is the part of pirhttp.ClientOptions that concerns single requests.
+type Config struct {
+	HTTPClient        *http.Client
+	RootCAs           map[string]*x509.CertPool
+	AllowInsecureHTTP bool
+	StallTimeout      time.Duration
+	// Spares says that the client can turn to other servers if one fails.
+	Spares bool
+}
+
+// New returns a Server for each URL, if they can keep a retrieval private.
+func New(given []string, o Config) (remotes []*Server, err error) {
+	urls, err := parseURLs(given, o.AllowInsecureHTTP)
+	if err != nil {
+		return nil, err
+	}
 	for name, pool := range o.RootCAs {
 		if i := slices.Index(given, name); i < 0 || pool == nil || urls[i].Scheme != "https" {
 			return nil, fmt.Errorf("%w: certificate authorities are nil, or are given for a URL that is not among the https servers", sempir.ErrInvalid)
@@ -28,14 +45,14 @@ func newRemotes(given []string, urls []*url.URL, o *ClientOptions) (remotes []*r
 		}
 		if proxy := proxyFor(client.Transport, u); proxy != nil && proxied != nil {
 			return nil, fmt.Errorf("%w: the proxy %s would read the queries to both %s and %s, and learn the file",
-				ErrInsecure, proxy.Host, proxied.Redacted(), u.Redacted())
+				wire.ErrInsecure, proxy.Host, proxied.Redacted(), u.Redacted())
 		} else if proxy != nil {
 			proxied = u
 		}
 		if client.Transport, err = forPlatform(client.Transport, len(o.RootCAs) > 0); err != nil {
 			return nil, err
 		}
-		remotes = append(remotes, &remote{u, &client, hangUp, o.StallTimeout})
+		remotes = append(remotes, &Server{u, &client, hangUp, o.StallTimeout})
 	}
 	return remotes, nil
 }
@@ -56,7 +73,7 @@ func safeTransport(chosen http.RoundTripper, roots *x509.CertPool) (http.RoundTr
 		return chosen, nil
 	}
 	transport := standard.Clone()
-	transport.DisableKeepAlives, transport.Protocols, transport.TLSNextProto = true, onlyHTTP1(), nil
+	transport.DisableKeepAlives, transport.Protocols, transport.TLSNextProto = true, wire.OnlyHTTP1(), nil
 	transport.TLSClientConfig = cmp.Or(transport.TLSClientConfig, new(tls.Config))
 	transport.TLSClientConfig.NextProtos = nil // the clone offers HTTP/2
 	if roots != nil {
@@ -72,6 +89,6 @@ func proxyFor(transport http.RoundTripper, server *url.URL) *url.URL {
 		return nil
 	}
 	// If this fails, so does every request.
-	proxy, _ := standard.Proxy(&http.Request{Method: http.MethodPost, URL: server.JoinPath(routeAnswer), Header: http.Header{}})
+	proxy, _ := standard.Proxy(&http.Request{Method: http.MethodPost, URL: server.JoinPath(wire.RouteAnswer), Header: http.Header{}})
 	return proxy
 }

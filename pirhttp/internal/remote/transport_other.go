@@ -1,6 +1,6 @@
 //go:build !js
 
-package pirhttp
+package remote
 
 import "net/http"
 

@@ -1,4 +1,4 @@
-package pirhttp
+package remote
 
 import (
 	"cmp"
@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // parseURLs accepts only a list that can keep a retrieval private.
@@ -32,9 +33,9 @@ func parseURLs(urls []string, allowHTTP bool) ([]*url.URL, error) {
 		case !ok:
 			return nil, fmt.Errorf("%w: the server URL %q is not like https://host:port/prefix", sempir.ErrInvalid, u.Redacted())
 		case u.Scheme == "http" && !e.loopback && !allowHTTP:
-			return nil, fmt.Errorf("%w: %s is not on loopback, and whoever reads two queries learns the file", ErrInsecure, u.Redacted())
+			return nil, fmt.Errorf("%w: %s is not on loopback, and whoever reads two queries learns the file", wire.ErrInsecure, u.Redacted())
 		case seen[e] != nil:
-			return nil, fmt.Errorf("%w: %s and %s have the same host and port", ErrSameServer, seen[e].Redacted(), u.Redacted())
+			return nil, fmt.Errorf("%w: %s and %s have the same host and port", wire.ErrSameServer, seen[e].Redacted(), u.Redacted())
 		}
 		seen[e] = u
 		parsed = append(parsed, u)

@@ -1,0 +1,66 @@
+// Package wire names the routes, headers and errors that a client and a server
+// share. docs/protocol.md specifies them.
+package wire
+
+import (
+	"errors"
+	"math"
+	"net/http"
+
+	"github.com/semantic-pir/sempir/catalog"
+)
+
+const (
+	RouteInfo     = "/v1/info"
+	RouteManifest = "/v1/manifest"
+	RouteAnswer   = "/v1/answer"
+	RouteHealth   = "/v1/health"
+
+	// DigestParameter picks one of the manifests that RouteInfo announces.
+	DigestParameter = "digest"
+
+	// ManifestHeader carries the digest of the catalogue that a query is for.
+	ManifestHeader = "Sempir-Manifest"
+	// ClassHeader repeats a query's class for load balancers. Servers ignore it.
+	ClassHeader = "Sempir-Class"
+	// OffsetHeader asks for the rest of an answer, and in a reply confirms that.
+	OffsetHeader = "Sempir-Offset"
+	// CurrentHeader marks an answer from the previous catalogue, and names the next.
+	CurrentHeader = "Sempir-Current"
+	// FormatsHeader lists the query formats that a server reads, if more than 1.
+	FormatsHeader = "Sempir-Query-Formats"
+
+	BinaryType = "application/octet-stream"
+
+	MaxInfoSize = 4096
+)
+
+// Package pirhttp exports and documents these.
+var (
+	ErrSameServer      = errors.New("pirhttp: the servers are not independent")
+	ErrInsecure        = errors.New("pirhttp: plain HTTP")
+	ErrCatalogMismatch = errors.New("pirhttp: catalogue mismatch")
+)
+
+// Info is the body of RouteInfo.
+type Info struct {
+	Operator string         `json:"operator"`
+	Manifest catalog.Digest `json:"manifest"`
+	Previous catalog.Digest `json:"previous,omitzero"`
+}
+
+// A Class is the files with a length from Least to Most.
+type Class struct{ Least, Most int64 }
+
+// AllLengths is the one class of a client that uses no size classes.
+var AllLengths = Class{0, math.MaxInt64}
+
+// Holds reports whether a file of some length is in the class.
+func (c Class) Holds(length int64) bool { return c.Least <= length && length <= c.Most }
+
+// OnlyHTTP1 returns the protocols that both sides speak by default.
+func OnlyHTTP1() *http.Protocols {
+	protocols := new(http.Protocols)
+	protocols.SetHTTP1(true)
+	return protocols
+}
