@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/textfile"
 )
 
 // A convention is a way to write numbers.
@@ -59,7 +61,7 @@ type number struct {
 
 // looksNumeric is a quick test that lets in what parseNumber can then explain.
 func looksNumeric(cell string) bool {
-	cell = strings.TrimLeft(trim(cell), "+-")
+	cell = strings.TrimLeft(textfile.Trim(cell), "+-")
 	if e := strings.IndexAny(cell, "eE"); e > 0 {
 		cell = cell[:e] + strings.TrimLeft(cell[e+1:], "+-")
 	}
@@ -73,7 +75,7 @@ func parseNumber(cell string) (number, error) {
 		return n, nil
 	}
 	bare, percent := strings.CutSuffix(cell, "%")
-	n.percent, bare = percent, strings.TrimPrefix(trim(bare), "+")
+	n.percent, bare = percent, strings.TrimPrefix(textfile.Trim(bare), "+")
 	for i, c := range conventions {
 		n.readings[i] = c.read(bare, percent)
 	}

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/textfile"
 	"github.com/semantic-pir/sempir/internal/folder"
 )
 
@@ -36,9 +37,12 @@ func (r *Report) note(format string, args ...any) {
 // Read returns a weight for each of the names.
 func Read(r io.Reader, names []string) ([]float64, *Report, error) {
 	report := &Report{[]string{}, []Row{}, []Row{}, []string{}}
-	text, err := readText(r, report)
+	text, guessed, err := textfile.Read(r, maxSize)
 	if err != nil {
 		return nil, nil, err
+	}
+	if guessed {
+		report.note(textfile.GuessNote)
 	}
 	files := newIndex(names)
 	t, err := findTable(text, files, report)
@@ -97,7 +101,7 @@ func (files index) find(cell string) (int, bool) {
 	if file, ok := files[cell]; ok {
 		return file, true
 	}
-	tidy := strings.ReplaceAll(trim(cell), `\`, "/")
+	tidy := strings.ReplaceAll(textfile.Trim(cell), `\`, "/")
 	tidy = strings.TrimPrefix(strings.TrimPrefix(tidy, "./"), "/")
 	if file, ok := files[folder.Normalize(tidy)]; ok {
 		return file, true

@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/textfile"
 )
 
 // Words in a header that tell what its column holds.
@@ -58,7 +60,7 @@ func findTable(text string, files index, report *Report) (*table, error) {
 }
 
 func errNoMatch(text string, files index) error {
-	first, _, _ := strings.Cut(trim(text), "\n")
+	first, _, _ := strings.Cut(textfile.Trim(text), "\n")
 	if first == "" {
 		return errors.New("it is empty")
 	}
