@@ -8,18 +8,39 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
 	"runtime/debug"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 )
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	root := rootCommand()
+	// A server reloads on SIGHUP, and another signal is the proper way to stop it.
+	chosen, _, _ := root.Find(os.Args[1:])
+	serving := chosen.Name() == "serve"
+	ctx := interruptible(!serving)
 
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil && (cmd == root || !cmd.Runnable()) { // cobra shows the help, whatever the arguments
+		err = refuseUnknownCommand(cmd, cmd.Flags().Args())
+	}
+	stopped, interrupted := errors.AsType[interruption](context.Cause(ctx))
+	if interrupted && errors.Is(err, context.Canceled) {
+		err = withHint(stopped, "run it again") // no server is at fault
+	}
+	if err != nil {
+		report(cmd, err)
+	}
+	switch {
+	case interrupted && (err != nil || !serving):
+		dieBy(stopped.signal)
+	case err != nil:
+		os.Exit(1)
+	}
+}
+
+func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "sempir",
 		Short:         "Fetch a file from several servers so that no single one learns which",
@@ -38,18 +59,28 @@ func main() {
 		return err
 	})
 	root.AddCommand(demoCommand(), planCommand(), packCommand(), serveCommand(), listCommand(), getCommand())
-	if cmd, err := root.ExecuteContextC(ctx); err != nil {
-		if errors.Is(err, context.Canceled) && ctx.Err() != nil {
-			err = withHint(context.Cause(ctx), "run it again") // no server is at fault
+
+	root.InitDefaultHelpFlag()
+	root.InitDefaultHelpCmd()
+	help, _, _ := root.Find([]string{"help"})
+	help.Args = func(_ *cobra.Command, topic []string) error {
+		known, rest, _ := root.Find(topic)
+		if !known.HasSubCommands() { // the rest are its arguments
+			return nil
 		}
-		for line := range strings.Lines(err.Error()) {
-			if line = strings.TrimSpace(withoutPackageNames(line)); line != "" {
-				fmt.Fprintln(os.Stderr, "sempir: error:", escapeControls(line))
-			}
-		}
-		fmt.Fprintln(os.Stderr, "sempir: hint:", escapeControls(hintFor(err, cmd)))
-		os.Exit(1)
+		return refuseUnknownCommand(known, rest)
 	}
+	return root
+}
+
+// report prints an error, and a hint of what to try.
+func report(cmd *cobra.Command, err error) {
+	for line := range strings.Lines(err.Error()) {
+		if line = strings.TrimSpace(withoutPackageNames(line)); line != "" {
+			fmt.Fprintln(os.Stderr, "sempir: error:", escapeControls(line))
+		}
+	}
+	fmt.Fprintln(os.Stderr, "sempir: hint:", escapeControls(hintFor(err, cmd)))
 }
 
 func version() string {
@@ -59,15 +90,15 @@ func version() string {
 	return "unknown"
 }
 
-func refuseUnknownCommand(root *cobra.Command, args []string) error {
+func refuseUnknownCommand(parent *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		return nil
 	}
 	err := fmt.Errorf("there is no command %q", args[0])
-	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
+	if near := parent.SuggestionsFor(args[0]); len(near) > 0 {
 		return withHint(err, didYouMean(near))
 	}
-	return err
+	return withHint(err, fmt.Sprintf("see '%s --help'", parent.CommandPath()))
 }
 
 // takes checks the number of arguments, and shows the usage if it is wrong.
