@@ -107,7 +107,7 @@ func FuzzManifest(f *testing.F) {
 			require.ErrorIs(t, err, catalog.ErrMalformedManifest)
 			return
 		}
-		require.True(t, json.Valid(data))
+		requireAsPlain(t, data, m)
 		for i, file := range m.Files() {
 			require.True(t, fs.ValidPath(file.Name))
 			found, err := m.Lookup(file.Name)

@@ -135,6 +135,10 @@ func (l *fileList) add(f File) error {
 	case len(l.files) == folder.MaxFiles || len(f.Name) > maxNameBytes-l.nameBytes:
 		return fmt.Errorf("%w: more than 2^24 files or 1 GiB of names", sempir.ErrLimit)
 	}
+	if len(l.files) == cap(l.files) {
+		// On its own, append grows a long list by a quarter, and so copies it four times over.
+		l.files = slices.Grow(l.files, min(len(l.files), 1<<16))
+	}
 	l.files = append(l.files, f)
 	l.length, l.longest = l.length+f.Length, max(l.longest, f.Length)
 	l.nameBytes += len(f.Name)
@@ -147,10 +151,16 @@ func (l *fileList) manifest() (*Manifest, error) {
 	}
 	hash := sha256.New()
 	record := []byte("sempir manifest 1\n")
+	var prefixes []string // the earlier names that a name starts with, shortest first
 	for _, f := range l.files {
-		if i, _ := search(l.files, f.Name+"/"); i < len(l.files) && strings.HasPrefix(l.files[i].Name, f.Name+"/") {
-			return nil, fmt.Errorf("%q is a file, and also the folder of %q", f.Name, l.files[i].Name)
+		for len(prefixes) > 0 && !strings.HasPrefix(f.Name, prefixes[len(prefixes)-1]) {
+			prefixes = prefixes[:len(prefixes)-1]
 		}
+		// Were a shorter one this file's folder, it would be the longest one's too.
+		if n := len(prefixes); n > 0 && f.Name[len(prefixes[n-1])] == '/' {
+			return nil, fmt.Errorf("%q is a file, and also the folder of %q", prefixes[n-1], f.Name)
+		}
+		prefixes = append(prefixes, f.Name)
 		record = append(binary.BigEndian.AppendUint64(record, uint64(len(f.Name))), f.Name...)
 		record = append(binary.BigEndian.AppendUint64(record, uint64(f.Length)), f.SHA256[:]...)
 		hash.Write(record)

@@ -38,6 +38,32 @@ func normalize(name string, known *unicode.RangeTable) string {
 
 // CheckName says why a name cannot be published, if it cannot.
 func CheckName(name string) error {
+	if isPlain(name) {
+		return nil
+	}
+	return checkAnyName(name)
+}
+
+// isPlain is the quick way to accept most names: those in ASCII that have no
+// colon, and no part that is empty or starts with a dot.
+func isPlain(name string) bool {
+	for i := range len(name) {
+		if c := name[i]; !anywhere[c] && (c != '/' && c != '.' || i == 0 || name[i-1] == '/') {
+			return false
+		}
+	}
+	return name != "" && name[len(name)-1] != '/' && len(name) <= MaxNameLength
+}
+
+// anywhere marks the bytes that are harmless at any place in a name.
+var anywhere = func() (set [256]bool) {
+	for c := range rune(utf8.RuneSelf) {
+		set[c] = !strings.ContainsRune("\x00\\:/.", c)
+	}
+	return set
+}()
+
+func checkAnyName(name string) error {
 	var fault string
 	switch first, _, _ := strings.Cut(name, "/"); {
 	case len(name) > MaxNameLength:

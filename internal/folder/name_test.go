@@ -18,3 +18,19 @@ func TestNormalizationIgnoresLaterCharacters(t *testing.T) {
 	require.Equal(t, unicode16, Normalize(unicode16))
 	require.NoError(t, CheckName(unicode16))
 }
+
+// Every short text over the bytes that matter gets the verdict of the full check.
+func TestTheQuickCheckOfNamesChangesNoVerdict(t *testing.T) {
+	var try func(name string)
+	try = func(name string) {
+		if quick, full := CheckName(name), checkAnyName(name); (quick == nil) != (full == nil) {
+			t.Errorf("%q: the quick check says %v, and the full one %v", name, quick, full)
+		}
+		if len(name) < 5 {
+			for _, next := range []string{"a", ".", "/", ":", `\`, "\x00", "\x80"} {
+				try(name + next)
+			}
+		}
+	}
+	try("")
+}

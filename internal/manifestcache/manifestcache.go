@@ -12,6 +12,7 @@ import (
 
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/internal/atomicfile"
+	"github.com/semantic-pir/sempir/internal/manifestjson"
 )
 
 // A Cache holds up to MaxSize bytes in Folder. With no Folder it holds nothing.
@@ -52,14 +53,23 @@ func (c Cache) Put(m *catalog.Manifest) {
 	if c.Folder == "" || os.MkdirAll(c.Folder, 0o700) != nil {
 		return
 	}
-	encoded, err := m.MarshalJSON()
-	if err != nil || int64(len(encoded)) > c.MaxSize {
+	// The text is made twice, to measure it and to write it, so that it is never held whole.
+	pieces := manifestjson.Pieces[catalog.Digest](m.Files())
+	var size int64
+	for piece := range pieces {
+		size += int64(len(piece))
+	}
+	if size > c.MaxSize {
 		return
 	}
-	c.shrinkTo(c.MaxSize - int64(len(encoded)))
+	c.shrinkTo(c.MaxSize - size)
 	atomicfile.Anywhere.Replace(c.path(m.Digest()), nil, func(f atomicfile.File) error {
-		_, err := f.Write(encoded)
-		return err
+		for piece := range pieces {
+			if _, err := f.Write(piece); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }
 
