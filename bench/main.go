@@ -40,6 +40,7 @@ var sections = []section{
 	{"decode", decoding},
 	{"memory", memory},
 	{"setup", setup},
+	{"connect", connecting},
 	{"network", network},
 	{"timing", timing},
 	{"timing of stripes", timingOfStripes},
