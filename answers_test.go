@@ -16,7 +16,7 @@ import (
 )
 
 func TestBatchAgreesWithSingleAnswers(t *testing.T) {
-	checkEachScheme(t, func(t *rapid.T, m maker) {
+	checkEach(t, schemes, func(t *rapid.T, m maker) {
 		w := m.anyWorld(t)
 		var queries []sempir.Query
 		for range rapid.IntRange(0, 30).Draw(t, "queries") {
@@ -36,7 +36,11 @@ func TestOneBatchTakesAnySchemes(t *testing.T) {
 	var queries []sempir.Query
 	var want [][]byte
 	var db *sempir.Database
-	for _, w := range []*world{scheme1.world(2, lengths...), scheme2.world(2, lengths...), striped.world(2, lengths...), striped.world(5, lengths...)} {
+	worlds := []*world{striped.world(5, lengths...), threshold(2).world(5, lengths...)}
+	for _, m := range schemes {
+		worlds = append(worlds, m.world(2, lengths...))
+	}
+	for _, w := range worlds {
 		for i := range 40 {
 			e := w.exchange(i % len(lengths))
 			queries, want, db = append(queries, e.queries...), append(want, e.answers...), w.db
@@ -57,6 +61,7 @@ func TestLargeAnswersOnAnyNumberOfCores(t *testing.T) {
 	for _, w := range []*world{
 		scheme1.world(2, few...), scheme1.world(3, few...), striped.world(2, few...),
 		scheme2.world(2, many...), scheme2.world(3, many...), striped.world(2, many...), striped.world(3, many...),
+		threshold(2).world(5, many...),
 	} {
 		queries, _ := w.queries(0, w.source)
 		other, _ := w.queries(2, w.source)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/internal/draw"
+	"github.com/semantic-pir/sempir/internal/subsets"
 )
 
 func (w *world) audit(outcomes [][]sempir.Outcome) *sempir.Report {
@@ -35,7 +36,7 @@ func (w *world) flawedOutcomes(f flaw) [][]sempir.Outcome {
 }
 
 func TestTheoremEveryStepHoldsForAnyOrderingAndLengths(t *testing.T) {
-	checkEachScheme(t, func(t *rapid.T, m maker) {
+	checkEach(t, unclassedSchemes, func(t *rapid.T, m maker) {
 		w := m.enumerableWorld(t)
 		order := rapid.Permutation(indices(len(w.lengths))).Draw(t, "order")
 		report := must(sempir.Audit(w.n, w.lengths, must(sempir.Outcomes(w.scheme)), order))
@@ -59,11 +60,11 @@ func TestTheoremEveryStepHoldsForAnyOrderingAndLengths(t *testing.T) {
 }
 
 func TestTheoremEveryStepIsTightLongestFirst(t *testing.T) {
-	checkEachScheme(t, func(t *rapid.T, m maker) {
+	checkEach(t, optimalSchemes, func(t *rapid.T, m maker) {
 		n, lengths := m.dividingInstance(t, 3, 3)
 		w := m.world(n, lengths...)
 		var outcomes [][]sempir.Outcome
-		if m.name == scheme1.name {
+		if m.permutes {
 			// Without padding a permutation only renames columns, so one draw has the
 			// ranks of all.
 			outcomes = w.flawedOutcomes(func(draw.Source) draw.Source { return w.source })
@@ -106,7 +107,7 @@ func TestBrokenSchemesFailTheAudit(t *testing.T) {
 		}
 	})
 	t.Run("dropped answer", func(t *testing.T) {
-		for _, m := range makers {
+		for _, m := range unclassedSchemes {
 			w := m.world(2, 8, 4)
 			outcomes := must(sempir.Outcomes(w.scheme))
 			for _, o := range slices.Concat(outcomes...) {
@@ -190,4 +191,26 @@ func TestTheAuditComparesEverything(t *testing.T) {
 	}
 	requireRat(t, rat(14, 1), audit(func(s [][]sempir.Sum) { s[0][0].Length = 6 }).Download)
 	requireRat(t, rat(12, 1), audit(func(s [][]sempir.Sum) { s[0] = nil }).Download)
+}
+
+// Each server gets a uniform bit. Those of one pair alone add up to the wanted
+// message's number, and the audit must find that pair wherever it stands.
+func TestTheAuditTriesEveryCoalition(t *testing.T) {
+	const n = 4
+	for pair := range subsets.OfSize(n, 2) {
+		outcomes := make([][]sempir.Outcome, 2)
+		for want := range outcomes {
+			for bit := range 2 {
+				sums := make([][]sempir.Sum, n)
+				sums[pair[0]] = []sempir.Sum{{Length: 1, Terms: []sempir.Term{{Message: bit, Length: 1}}}}
+				sums[pair[1]] = []sempir.Sum{{Length: 1, Terms: []sempir.Term{{Message: bit ^ want, Length: 1}}}}
+				outcomes[want] = append(outcomes[want], sempir.Outcome{Probability: rat(1, 2), Sums: sums})
+			}
+		}
+		require.Nil(t, must(sempir.Audit(n, []int{1, 1}, outcomes, nil)).Leak)
+		leak := must(sempir.AuditColluding(n, 2, []int{1, 1}, outcomes, nil)).Leak
+		require.NotNil(t, leak, pair)
+		require.Equal(t, pair[0], leak.Server)
+		require.Contains(t, leak.Others, pair[1])
+	}
 }

@@ -18,12 +18,13 @@ import (
 func (w *world) classed(cuts ...int64) *world {
 	classed := *w
 	classed.scheme = must(sempir.NewClassed(w.scheme, cuts))
+	classed.maker = w.maker.classed(cuts...)
 	return &classed
 }
 
 func worldOfAnyScheme(t *rapid.T) *world {
-	if i := rapid.IntRange(0, len(makers)).Draw(t, "scheme"); i < len(makers) {
-		return makers[i].anyWorld(t)
+	if i := rapid.IntRange(0, len(unclassedSchemes)).Draw(t, "scheme"); i < len(unclassedSchemes) {
+		return unclassedSchemes[i].anyWorld(t)
 	}
 	w, _ := anyThresholdWorld(t)
 	return w
@@ -62,7 +63,7 @@ func TestAClassedMessageComesBackFromItsClassAlone(t *testing.T) {
 }
 
 func TestEveryByteOfAClassIsChecked(t *testing.T) {
-	for _, m := range append(slices.Clone(makers), threshold(1), threshold(2)) {
+	for _, m := range unclassedSchemes {
 		w := m.world(3, 40, 0, 9, 33, 1).classed(0, 10)
 		for want := range w.lengths {
 			w.damageEveryByte(t, want, w.source)
@@ -99,7 +100,7 @@ func TestStripedMeetsTheBoundWithinEachClass(t *testing.T) {
 }
 
 func TestTheoremAServerLearnsTheClassAndNoMore(t *testing.T) {
-	for _, m := range append(slices.Clone(makers), threshold(1)) {
+	for _, m := range unclassedSchemes {
 		w := m.world(2, 16, 4, 12, 2).classed(4)
 		require.True(t, w.hidesFrom(1, 0, 2), m.name)
 		require.True(t, w.hidesFrom(1, 1, 3), m.name)
@@ -211,6 +212,19 @@ func TestBadQueriesOfFormat2(t *testing.T) {
 	requireRefused(t, failure(w.Answer(w.db, with(3, 3, 1, 16, 30))), sempir.ErrMalformedQuery, "not for these classes")
 	other := striped.world(3, 30, 20, 10).classed(25).exchange(0)
 	requireRefused(t, failure(w.Decode(other.secret, other.answers)), sempir.ErrInvalid, "lengths from 26")
+}
+
+func TestOneBatchKeepsClassesOfEqualCountApart(t *testing.T) {
+	each(t, unclassedSchemes, func(t *testing.T, m maker) {
+		w := m.world(2, 400, 300, 200, 40, 30, 20).classed(100)
+		var queries []sempir.Query
+		var answers [][]byte
+		for want := range 4 * len(w.lengths) {
+			e := w.exchange(want % len(w.lengths))
+			queries, answers = append(queries, e.queries...), append(answers, e.answers...)
+		}
+		require.Equal(t, answers, must(w.AnswerBatch(w.db, queries)))
+	})
 }
 
 // A class is a view of the database, so a server prepares nothing for it.

@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"math"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -61,7 +62,7 @@ func TestLimits(t *testing.T) {
 }
 
 func TestBadQueries(t *testing.T) {
-	eachScheme(t, func(t *testing.T, m maker) {
+	each(t, schemes, func(t *testing.T, m maker) {
 		w := m.world(3, 30, 20, 10)
 		good := w.exchange(0).queries[0]
 		with := func(i int, b byte) sempir.Query {
@@ -83,10 +84,15 @@ func TestBadQueries(t *testing.T) {
 			check(good[:size], sempir.ErrMalformedQuery, fmt.Sprint(size, " bytes"))
 		}
 		check(append(slices.Clone(good), 0), sempir.ErrMalformedQuery, fmt.Sprint(len(good)+1, " bytes"))
-		check(with(0, 2), sempir.ErrMalformedQuery, "version 2")
+		check(with(0, 9), sempir.ErrMalformedQuery, "version 9")
+		if good[0] == 1 {
+			check(with(0, 2), sempir.ErrMalformedQuery, "version 2")
+		}
 		check(with(1, 9), sempir.ErrMalformedQuery, "scheme number 9")
 		check(with(2, 1), sempir.ErrMalformedQuery, "1 servers")
-		check(with(sempir.HeaderSize, 0x1f), sempir.ErrMalformedQuery, "number 0 is")
+		if m.unit != nil { // Threshold's digits fill their bits, so none is out of range
+			check(with(sempir.HeaderSize, 0x1f), sempir.ErrMalformedQuery, "number 0 is")
+		}
 		check(with(len(good)-1, good[len(good)-1]|0x80), sempir.ErrMalformedQuery, "unused bits")
 		check(m.world(3, 20, 30, 10).exchange(0).queries[0], sempir.ErrWrongDatabase, "fingerprint")
 		requireRefused(t, failure(w.Answer(m.world(3, 30, 20).db, good)), sempir.ErrWrongDatabase, "other lengths")
@@ -105,7 +111,7 @@ func TestQueryAndSecretOfAnotherScheme(t *testing.T) {
 }
 
 func TestBadRetrievals(t *testing.T) {
-	eachScheme(t, func(t *testing.T, m maker) {
+	each(t, schemes, func(t *testing.T, m maker) {
 		w := m.world(2, 30, 20)
 		for _, want := range []int{-1, 2} {
 			_, _, err := w.Query(want)
@@ -124,8 +130,12 @@ func TestNilAndZeroValues(t *testing.T) {
 	w := striped.world(2, 3, 2)
 	e := w.exchange(0)
 	var errs []error
-	for _, s := range []scheme{(*sempir.Scheme1)(nil), new(sempir.Scheme1), (*sempir.Scheme2)(nil), new(sempir.Scheme2), (*sempir.Striped)(nil), new(sempir.Striped),
-		(*sempir.Threshold)(nil), new(sempir.Threshold), (*sempir.Classed)(nil), new(sempir.Classed)} {
+	var unbuilt []scheme
+	for _, m := range schemes {
+		pointer := reflect.TypeOf(must(m.new(2, w.lengths)))
+		unbuilt = append(unbuilt, reflect.Zero(pointer).Interface().(scheme), reflect.New(pointer.Elem()).Interface().(scheme))
+	}
+	for _, s := range unbuilt {
 		_, _, err := s.Query(0)
 		errs = append(errs, err, failure(s.Answer(w.db, e.queries[0])), failure(s.AnswerBatch(w.db, nil)),
 			failure(s.Decode(e.secret, e.answers)), failure(s.Sums(e.queries[0])), failure(sempir.Outcomes(s)))

@@ -8,3 +8,11 @@ const HeaderSize = headerSize
 func QueryFrom(s Scheme, want int, source draw.Source) ([]Query, *Secret, error) {
 	return s.(interface{ core() *core }).core().query(want, source)
 }
+
+// Body returns what follows the header of a query of format 1 or 2.
+func Body(q Query) []byte {
+	if q[0] == 1 {
+		return q[headerSize:]
+	}
+	return q[format2HeaderSize:]
+}

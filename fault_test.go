@@ -19,12 +19,12 @@ func TestUnreadableMessagesGiveAnErrorFromEveryKernel(t *testing.T) {
 	pages := must(unix.Mmap(-1, 0, count*length, unix.PROT_NONE, unix.MAP_ANON|unix.MAP_PRIVATE))
 	defer unix.Munmap(pages)
 	db := must(sempir.NewDatabase(slices.Collect(slices.Chunk(pages, length))))
-	for _, scheme := range []sempir.Scheme{
-		must(sempir.NewScheme1(2, db.Lengths())),
-		must(sempir.NewScheme2(2, db.Lengths())),
-		must(sempir.NewStriped(2, db.Lengths())),
-		must(sempir.NewThreshold(4, 2, db.Lengths())),
-	} {
+	each(t, schemes, func(t *testing.T, m maker) {
+		n := 4
+		if m.permutes {
+			n = 2
+		}
+		scheme := must(m.new(n, db.Lengths()))
 		queries, _, err := scheme.Query(0)
 		require.NoError(t, err)
 		var alone error // one query may select nothing, but not all
@@ -33,5 +33,5 @@ func TestUnreadableMessagesGiveAnErrorFromEveryKernel(t *testing.T) {
 		}
 		require.ErrorIs(t, alone, sempir.ErrWrongDatabase)
 		require.ErrorIs(t, failure(db.AnswerBatch(t.Context(), slices.Repeat(queries, 16))), sempir.ErrWrongDatabase)
-	}
+	})
 }

@@ -12,13 +12,10 @@ import (
 )
 
 func fuzzWorlds() (worlds []*world) {
-	for _, m := range makers {
+	for _, m := range unclassedSchemes {
 		for _, n := range []int{2, 3, 5} {
 			worlds = append(worlds, m.world(n, 9, 130, 0, 41))
 		}
-	}
-	for _, n := range []int{3, 5} {
-		worlds = append(worlds, threshold(2).world(n, 9, 130, 0, 41))
 	}
 	for _, w := range slices.Clone(worlds) {
 		worlds = append(worlds, w.classed(9))
@@ -40,11 +37,10 @@ func FuzzQuery(f *testing.F) {
 			require.True(t, errors.Is(err, sempir.ErrMalformedQuery) || errors.Is(err, sempir.ErrWrongDatabase) || errors.Is(err, sempir.ErrLimit), err)
 			return
 		}
-		if int(q[1]) <= len(makers) {
-			w.scheme = must(makers[q[1]-1].new(int(q[2]), w.lengths))
-		} else {
-			w.scheme = must(threshold(int(q[sempir.HeaderSize])).new(int(q[2]), w.lengths))
+		if q[0] > 2 {
+			t.Skip("later formats are not those of a Scheme")
 		}
+		w.scheme = must(numbered(int(q[1]), int(q[min(sempir.HeaderSize, len(q)-1)])).new(int(q[2]), w.lengths))
 		_, secret := w.queries(1, newSource(1))
 		if least, most := must(w.db.Prepare(q)).Class(); least == 0 {
 			w = *w.classed(most)

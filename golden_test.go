@@ -4,7 +4,6 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"os"
-	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -31,7 +30,7 @@ type vector struct {
 }
 
 func (v vector) world() *world {
-	w := append(slices.Clone(makers), threshold(v.Collusion))[v.Scheme-1].world(v.Servers, v.Lengths...)
+	w := numbered(v.Scheme, v.Collusion).world(v.Servers, v.Lengths...)
 	for i, message := range w.messages {
 		for j := range message {
 			message[j] = byte((j*j + 31*i*(j+1) + i) % 251)

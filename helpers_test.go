@@ -4,7 +4,7 @@ import (
 	"math/big"
 	"math/rand/v2"
 	"runtime"
-	"testing"
+	"slices"
 
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
@@ -13,37 +13,6 @@ import (
 	"github.com/semantic-pir/sempir/internal/draw"
 	"github.com/semantic-pir/sempir/internal/seeded"
 )
-
-// scheme is all that the types have in common.
-type scheme interface {
-	sempir.Scheme
-	AnswerBatch(*sempir.Database, []sempir.Query) ([][]byte, error)
-	Upload() int64
-}
-
-type maker struct {
-	name string
-	new  func(n int, lengths []int64) (scheme, error)
-}
-
-var (
-	scheme1 = maker{"Scheme1", func(n int, l []int64) (scheme, error) { return sempir.NewScheme1(n, l) }}
-	scheme2 = maker{"Scheme2", func(n int, l []int64) (scheme, error) { return sempir.NewScheme2(n, l) }}
-	striped = maker{"Striped", func(n int, l []int64) (scheme, error) { return sempir.NewStriped(n, l) }}
-	makers  = []maker{scheme1, scheme2, striped}
-)
-
-func eachScheme(t *testing.T, test func(*testing.T, maker)) {
-	for _, m := range makers {
-		t.Run(m.name, func(t *testing.T) { test(t, m) })
-	}
-}
-
-func checkEachScheme(t *testing.T, property func(*rapid.T, maker)) {
-	eachScheme(t, func(t *testing.T, m maker) {
-		rapid.Check(t, func(t *rapid.T) { property(t, m) })
-	})
-}
 
 // must unwraps a result whose failure is not what the test is about.
 func must[T any](v T, err error) T {
@@ -71,6 +40,7 @@ func (s seededSource) Below(n int) int { return s.IntN(n) }
 type world struct {
 	scheme
 	n        int
+	maker    maker
 	lengths  []int64
 	messages [][]byte
 	db       *sempir.Database
@@ -78,7 +48,7 @@ type world struct {
 }
 
 func (m maker) world(n int, lengths ...int64) *world {
-	w := &world{scheme: must(m.new(n, lengths)), n: n, lengths: lengths, source: newSource(1)}
+	w := &world{scheme: must(m.new(n, lengths)), maker: m, n: n, lengths: lengths, source: newSource(1)}
 	for i, length := range lengths {
 		w.messages = append(w.messages, seeded.Bytes(i, int(length)))
 	}
@@ -86,13 +56,31 @@ func (m maker) world(n int, lengths ...int64) *world {
 	return w
 }
 
+// classes lists the messages of each size class that has any.
+func (w *world) classes() [][]int {
+	classes := make([][]int, len(w.maker.cuts)+1)
+	for message, length := range w.lengths {
+		class, _ := slices.BinarySearch(w.maker.cuts, length)
+		classes[class] = append(classes[class], message)
+	}
+	return slices.DeleteFunc(classes, func(class []int) bool { return class == nil })
+}
+
+// downloadOf returns the download that the scheme states for one message.
+func (w *world) downloadOf(want int) *big.Rat {
+	if _, classed := w.scheme.(*sempir.Classed); classed {
+		return w.classOf(want).Download
+	}
+	return w.Download()
+}
+
 var anyLength = rapid.OneOf(rapid.Int64Range(0, 3), rapid.Int64Range(0, 300), rapid.Int64Range(0, 20000))
 
 // anyWorld has lengths of every kind: empty, tiny, equal and uneven.
 func (m maker) anyWorld(t *rapid.T) *world {
 	n, most := rapid.IntRange(2, 5).Draw(t, "n"), 4
-	if m.name != scheme1.name {
-		n, most = rapid.OneOf(rapid.Just(n), rapid.IntRange(2, 255)).Draw(t, "n"), 40
+	if !m.permutes {
+		n, most = rapid.OneOf(rapid.Just(n), rapid.IntRange(2, m.maxServers)).Draw(t, "n"), 40
 	}
 	w := m.world(n, rapid.SliceOfN(anyLength, 1, most).Draw(t, "lengths")...)
 	w.source = newSource(rapid.Uint64().Draw(t, "seed"))
@@ -103,7 +91,7 @@ func (m maker) anyWorld(t *rapid.T) *world {
 // the bound.
 func (m maker) dividingInstance(t *rapid.T, maxN, maxK int) (n int, lengths []int64) {
 	n, k := rapid.IntRange(2, maxN).Draw(t, "n"), rapid.IntRange(1, maxK).Draw(t, "k")
-	unit := map[string]int64{scheme1.name: pow(n, k), scheme2.name: int64(n - 1), striped.name: int64(n-1) * pow(n, k)}[m.name]
+	unit := m.unit(n, k)
 	lengths = rapid.SliceOfN(rapid.Int64Range(0, 4), k, k).Draw(t, "units")
 	lengths[rapid.IntRange(0, k-1).Draw(t, "not empty")]++
 	for i := range lengths {
@@ -178,7 +166,7 @@ func (w *world) measuredDownload(t require.TestingT, want int) *big.Rat {
 		require.Equal(t, w.messages[want], must(w.Decode(e.secret, e.answers)))
 		total += e.download()
 	}
-	if _, varies := w.scheme.(*sempir.Scheme2); varies {
+	if w.maker.sizesVary {
 		count := everyDraw(retrieve)
 		return rat(total, count)
 	}

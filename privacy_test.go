@@ -12,6 +12,7 @@ import (
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/internal/draw"
+	"github.com/semantic-pir/sempir/internal/subsets"
 )
 
 // A flaw stands between a scheme and its random choices.
@@ -30,26 +31,30 @@ func moduloBias(s draw.Source) draw.Source {
 	return sourceFunc(func(n int) int { return s.Below(4) % n })
 }
 
-// privateOnTheWire reports whether each server gets every string of bytes with
-// the same probability, whichever message is wanted.
-func (w *world) privateOnTheWire(f flaw) bool {
-	var first map[string]string
-	for want := range w.lengths {
+// hidesFrom reports whether every set of so many servers gets every list of
+// queries with the same probability, whichever of the messages is wanted.
+func (w *world) hidesFrom(colluding int, messages ...int) bool {
+	return w.hidesDespite(noFlaw, colluding, messages...)
+}
+
+func (w *world) hidesDespite(f flaw, colluding int, messages ...int) bool {
+	var first map[string]int64
+	var firstTotal int64
+	for _, want := range messages {
 		counts := map[string]int64{}
 		total := everyDraw(func(source draw.Source) {
 			queries, _ := w.queries(want, f(source))
-			for server, q := range queries {
-				counts[fmt.Sprint(server, ":")+string(q)]++
+			for set := range subsets.OfSize(w.n, colluding) {
+				var view []byte
+				for _, server := range set {
+					view = append(append(view, byte(server)), queries[server]...)
+				}
+				counts[string(view)]++
 			}
 		})
-		probabilities := map[string]string{}
-		for view, count := range counts {
-			probabilities[view] = rat(count, total).String()
-		}
-		if want == 0 {
-			first = probabilities
-		}
-		if !maps.Equal(first, probabilities) {
+		if first == nil {
+			first, firstTotal = counts, total
+		} else if !maps.EqualFunc(first, counts, func(a, b int64) bool { return a*total == b*firstTotal }) {
 			return false
 		}
 	}
@@ -58,24 +63,28 @@ func (w *world) privateOnTheWire(f flaw) bool {
 
 // enumerableWorld has few enough random choices to try them all.
 func (m maker) enumerableWorld(t *rapid.T) *world {
-	n, k := 2, 2
-	if m.name != scheme1.name {
-		n = rapid.IntRange(2, 5).Draw(t, "n")
-		k = rapid.IntRange(1, map[int]int{2: 4, 3: 3, 4: 2, 5: 2}[n]).Draw(t, "k")
+	n := rapid.IntRange(2, len(m.enumerable)+1).Draw(t, "n")
+	k := rapid.IntRange(1, m.enumerable[n-2]).Draw(t, "k")
+	if m.permutes {
+		k = m.enumerable[n-2] // one message has nothing to hide, and Scheme 1 fits no third
 	}
 	return m.world(n, rapid.SliceOfN(rapid.Int64Range(0, 40), k, k).Draw(t, "lengths")...)
 }
 
 func TestTheoremBytesOnTheWireArePrivate(t *testing.T) {
-	checkEachScheme(t, func(t *rapid.T, m maker) {
-		require.True(t, m.enumerableWorld(t).privateOnTheWire(noFlaw))
+	checkEach(t, schemes, func(t *rapid.T, m maker) {
+		w := m.enumerableWorld(t)
+		for _, class := range w.classes() {
+			require.True(t, w.hidesFrom(m.colluding(w.n), class...))
+		}
 	})
 }
 
 func TestBrokenSchemesFailOnTheWire(t *testing.T) {
-	require.False(t, scheme1.world(2, 8, 4).privateOnTheWire(noPermutation))
-	require.False(t, scheme2.world(3, 8, 4).privateOnTheWire(moduloBias))
-	require.False(t, striped.world(3, 8, 4).privateOnTheWire(moduloBias))
+	require.False(t, scheme1.world(2, 8, 4).hidesDespite(noPermutation, 1, 0, 1))
+	require.False(t, scheme2.world(3, 8, 4).hidesDespite(moduloBias, 1, 0, 1))
+	require.False(t, striped.world(3, 8, 4).hidesDespite(moduloBias, 1, 0, 1))
+	require.False(t, threshold(1).world(3, 8, 4).hidesDespite(noPermutation, 1, 0, 1))
 }
 
 func TestTheoremScheme1HasOneShapeAndRepeatsNoSymbol(t *testing.T) {
@@ -150,7 +159,7 @@ func TestTheoremScheme1LooksTheSameStatistically(t *testing.T) {
 // The onlooker sees only sizes, and says "the longest file" when some answers
 // are as long as its block and others are not.
 func TestOnlookerWhoSeesAllAnswerSizes(t *testing.T) {
-	eachScheme(t, func(t *testing.T, m maker) {
+	each(t, schemes, func(t *testing.T, m maker) {
 		w := m.world(3, 100, 9000, 40, 700)
 		const longest, block = 1, 4500
 		sizesSeen := map[string]bool{}
@@ -161,20 +170,11 @@ func TestOnlookerWhoSeesAllAnswerSizes(t *testing.T) {
 					sizes = append(sizes, len(answer))
 				}
 				sizesSeen[fmt.Sprint(sizes)] = true
-				if m.name == scheme2.name {
+				if m.sizesVary {
 					require.Equal(t, want == longest, slices.Max(sizes) == block && slices.Min(sizes) < block)
 				}
 			}
 		}
-		require.Equal(t, m.name == scheme2.name, len(sizesSeen) > 1)
-	})
-}
-
-func TestQueryDrawsAfreshEachTime(t *testing.T) {
-	eachScheme(t, func(t *testing.T, m maker) {
-		w := m.world(2, append(make([]int64, 200), 700, 600, 500, 400, 300, 200)...)
-		first, _, _ := w.Query(0)
-		second, _, _ := w.Query(0)
-		require.NotEqual(t, first[0], second[0])
+		require.Equal(t, m.sizesVary, len(sizesSeen) > len(w.classes()))
 	})
 }

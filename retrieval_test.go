@@ -16,7 +16,7 @@ import (
 )
 
 func TestTheMessageComesBack(t *testing.T) {
-	checkEachScheme(t, func(t *rapid.T, m maker) {
+	checkEach(t, schemes, func(t *rapid.T, m maker) {
 		w := m.anyWorld(t)
 		want := rapid.IntRange(0, len(w.lengths)-1).Draw(t, "want")
 		e := w.exchange(want)
@@ -25,7 +25,10 @@ func TestTheMessageComesBack(t *testing.T) {
 			upload += int64(len(q))
 			require.EqualValues(t, len(e.answers[server]), e.secret.AnswerSizes()[server])
 		}
-		require.Equal(t, w.Upload(), upload)
+		require.LessOrEqual(t, upload, w.Upload())
+		if len(w.classes()) == 1 {
+			require.Equal(t, w.Upload(), upload)
+		}
 		require.Equal(t, w.answerFromSums(e.queries[0]), e.answers[0])
 
 		before := bytes.Join(e.answers, nil)
@@ -40,9 +43,9 @@ func TestTheMessageComesBack(t *testing.T) {
 }
 
 func TestAwkwardInstances(t *testing.T) {
-	eachScheme(t, func(t *testing.T, m maker) {
+	each(t, schemes, func(t *testing.T, m maker) {
 		for _, w := range []*world{
-			m.world(2, 0), m.world(3, 0, 0, 0), m.world(2, 1), m.world(255, 1, 1000), m.world(7, 5, 5, 5),
+			m.world(2, 0), m.world(3, 0, 0, 0), m.world(2, 1), m.world(m.maxServers, 1, 1000), m.world(7, 5, 5, 5),
 			m.world(2, 1, 0, 2, 3, 5, 8, 13, 21, 34, 55), m.world(3, append(make([]int64, 70), 9, 4)...),
 		} {
 			for want, message := range w.messages {
@@ -54,7 +57,7 @@ func TestAwkwardInstances(t *testing.T) {
 }
 
 func TestMessagesOfZeroBytes(t *testing.T) {
-	eachScheme(t, func(t *testing.T, m maker) {
+	each(t, schemes, func(t *testing.T, m maker) {
 		w := m.world(3, 10, 7)
 		clear(w.messages[0])
 		clear(w.messages[1])
@@ -65,11 +68,11 @@ func TestMessagesOfZeroBytes(t *testing.T) {
 }
 
 func TestDownloadIsWhatIsDownloaded(t *testing.T) {
-	checkEachScheme(t, func(t *rapid.T, m maker) {
+	checkEach(t, schemes, func(t *rapid.T, m maker) {
 		lengths := rapid.SliceOfN(rapid.Int64Range(0, 200), 1, 3).Draw(t, "lengths")
 		w := m.world(rapid.IntRange(2, 4).Draw(t, "n"), lengths...)
 		for want := range lengths {
-			requireRat(t, w.Download(), w.measuredDownload(t, want))
+			requireRat(t, w.downloadOf(want), w.measuredDownload(t, want))
 		}
 	})
 }
@@ -109,19 +112,17 @@ func TestStripedMeetsTheBoundAtFullDepth(t *testing.T) {
 }
 
 func TestEveryAnswerHasOneSize(t *testing.T) {
-	for _, m := range []maker{scheme1, striped} {
-		rapid.Check(t, func(t *rapid.T) {
-			w := m.anyWorld(t)
-			e := w.exchange(rapid.IntRange(0, len(w.lengths)-1).Draw(t, "want"))
-			for _, answer := range e.answers {
-				requireRat(t, w.Download(), rat(int64(w.n*len(answer)), 1))
-			}
-		})
-	}
+	checkEach(t, oneSizeSchemes, func(t *rapid.T, m maker) {
+		w := m.anyWorld(t)
+		want := rapid.IntRange(0, len(w.lengths)-1).Draw(t, "want")
+		for _, answer := range w.exchange(want).answers {
+			requireRat(t, w.downloadOf(want), rat(int64(w.n*len(answer)), 1))
+		}
+	})
 }
 
 func TestConcurrentUse(t *testing.T) {
-	eachScheme(t, func(t *testing.T, m maker) {
+	each(t, schemes, func(t *testing.T, m maker) {
 		w := m.world(3, 5000, 70, 900)
 		var clients sync.WaitGroup
 		for client := range 9 {

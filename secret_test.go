@@ -68,10 +68,10 @@ func (e exchange) sections(read *int) (list []*io.SectionReader) {
 }
 
 func TestDecodingReadsAsMuchForEveryMessageEvenWhenItFails(t *testing.T) {
-	for _, m := range []maker{scheme1, striped, threshold(1)} {
+	for _, m := range oneSizeSchemes {
 		for _, n := range []int{2, 3} {
-			w := m.world(n, 300_000, 0, 7, 90_001)
-			var reads []int
+			w := m.world(n, 300_000, 0, 7, 90_001, 1001, 2)
+			reads := make([]int, len(w.messages))
 			for want, message := range w.messages {
 				e, read := w.exchange(want), 0
 				var got bytes.Buffer
@@ -83,20 +83,26 @@ func TestDecodingReadsAsMuchForEveryMessageEvenWhenItFails(t *testing.T) {
 				e.answers[0][0]++
 				e.secret.DecodeTo(io.Discard, e.sections(&readWhenDamaged))
 				require.Equal(t, read, readWhenDamaged)
-				reads = append(reads, read)
+				reads[want] = read
 			}
-			require.Equal(t, slices.Min(reads), slices.Max(reads), m.name)
+			for _, class := range w.classes() {
+				for _, want := range class {
+					require.Equal(t, reads[class[0]], reads[want], m.name)
+				}
+			}
 		}
 	}
 }
 
 func TestDecodingAllocatesAsMuchForEveryMessage(t *testing.T) {
 	const longest = 8 << 20
-	w := striped.world(2, longest, 5, longest/3)
-	for want := range w.lengths {
-		e := w.exchange(want)
-		require.InEpsilon(t, longest, allocatedBy(func() { must(w.Decode(e.secret, e.answers)) }), 0.05)
-	}
+	each(t, oneSizeSchemes, func(t *testing.T, m maker) {
+		w := m.world(2, longest, 1001, longest/3)
+		for want := range w.lengths {
+			e := w.exchange(want)
+			require.InEpsilon(t, longest, allocatedBy(func() { must(w.Decode(e.secret, e.answers)) }), 0.05)
+		}
+	})
 }
 
 func TestDecodeToWritesNoStripeOnItsOwn(t *testing.T) {

@@ -32,18 +32,38 @@ func (w *world) damageEveryByte(t *testing.T, want int, source draw.Source) {
 }
 
 func TestEveryByteIsChecked(t *testing.T) {
-	eachScheme(t, func(t *testing.T, m maker) {
+	each(t, schemes, func(t *testing.T, m maker) {
 		for _, w := range []*world{
 			m.world(2, 1), m.world(2, 0, 1), m.world(2, 23, 0, 9, 1), m.world(3, 1, 50, 0), m.world(3, 20, 21, 2), m.world(4, 7, 61), m.world(5, 2, 3),
 		} {
 			for want := range w.lengths {
-				if m.name == scheme1.name {
+				if m.permutes || m.unit == nil { // too many choices to try them all
 					for range 4 {
 						w.damageEveryByte(t, want, w.source)
 					}
 				} else {
 					everyDraw(func(source draw.Source) { w.damageEveryByte(t, want, source) })
 				}
+			}
+		}
+	})
+}
+
+// Decoding goes through long answers in chunks, and must check each of them.
+func TestPaddingIsCheckedToItsEnd(t *testing.T) {
+	each(t, schemes, func(t *testing.T, m maker) {
+		for _, n := range []int{2, 3} {
+			const want = 1
+			w := m.world(n, 600_000, 1001)
+			e := w.exchange(want)
+			for len(e.answers[n-1]) < 100_000 { // Scheme 2 may skip the long message
+				e = w.exchange(want)
+			}
+			answer := e.answers[n-1]
+			for i := len(answer) - 1; i >= 0; i -= 30_011 {
+				answer[i]++
+				w.requireNoticed(t, e, want)
+				answer[i]--
 			}
 		}
 	})
@@ -58,7 +78,7 @@ func TestEveryByteOfStripedsBaseIsChecked(t *testing.T) {
 }
 
 func TestAnyDamageByOneServerIsNoticed(t *testing.T) {
-	checkEachScheme(t, func(t *rapid.T, m maker) {
+	checkEach(t, schemes, func(t *rapid.T, m maker) {
 		w := m.anyWorld(t)
 		want := rapid.IntRange(0, len(w.lengths)-1).Draw(t, "want")
 		e := w.exchange(want)

@@ -44,7 +44,7 @@ func plainConverse(n int, lengths []int64, weights []float64, order []int) *big.
 }
 
 func TestTheoremMeasuredRateEqualsTheConverse(t *testing.T) {
-	checkEachScheme(t, func(t *rapid.T, m maker) {
+	checkEach(t, optimalSchemes, func(t *rapid.T, m maker) {
 		n, lengths := m.dividingInstance(t, 4, 4)
 		weights := drawWeights(t, len(lengths))
 		var bounds []*big.Rat

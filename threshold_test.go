@@ -2,7 +2,6 @@ package sempir_test
 
 import (
 	"fmt"
-	"maps"
 	"math/big"
 	"slices"
 	"testing"
@@ -11,13 +10,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/semantic-pir/sempir"
-	"github.com/semantic-pir/sempir/internal/draw"
 	"github.com/semantic-pir/sempir/internal/subsets"
 )
-
-func threshold(t int) maker {
-	return maker{"Threshold", func(n int, l []int64) (scheme, error) { return sempir.NewThreshold(n, t, l) }}
-}
 
 func anyThresholdWorld(t *rapid.T) (w *world, colluding int) {
 	n := rapid.IntRange(2, 16).Draw(t, "n")
@@ -56,31 +50,6 @@ func TestTheoremTheBoundForColludingServers(t *testing.T) {
 		}
 		requireRat(t, want, must(sempir.MinDownloadColluding(n, colluding, lengths)))
 	})
-}
-
-// hidesFrom reports whether every set of so many servers gets every list of
-// queries equally often, whichever of the messages is wanted.
-func (w *world) hidesFrom(colluding int, messages ...int) bool {
-	var first map[string]int
-	for _, want := range messages {
-		counts := map[string]int{}
-		everyDraw(func(source draw.Source) {
-			queries, _ := w.queries(want, source)
-			for set := range subsets.OfSize(w.n, colluding) {
-				var view []byte
-				for _, server := range set {
-					view = append(append(view, byte(server)), queries[server]...)
-				}
-				counts[string(view)]++
-			}
-		})
-		if first == nil {
-			first = counts
-		} else if !maps.Equal(first, counts) {
-			return false
-		}
-	}
-	return true
 }
 
 func TestTheoremThresholdIsPrivateAgainstTAndNoMore(t *testing.T) {
