@@ -16,6 +16,8 @@ type File interface {
 	io.WriteCloser
 	io.WriterAt
 	Chmod(fs.FileMode) error
+	Chown(user, group int) error
+	Fd() uintptr
 	Sync() error
 }
 
@@ -43,19 +45,30 @@ const TemporaryPrefix = ".sempir-"
 
 const createNew = os.O_WRONLY | os.O_CREATE | os.O_EXCL
 
-// Replace writes a file in the place of any other. It takes the permissions of
-// old, unless that is nil.
+// Replace writes a file in the place of any other. Unless old is nil, the new file
+// takes its owner, group and permissions, as far as this user may give them.
 func (s System) Replace(path string, old fs.FileInfo, write func(File) error) error {
-	mode := fs.FileMode(0o666)
-	if old != nil {
-		mode = old.Mode().Perm()
+	if old == nil {
+		return s.write(path, 0o666, write, s.Rename)
 	}
-	return s.write(path, mode, func(f File) error {
-		if old != nil {
-			f.Chmod(mode) // undoes the umask, where the file system has modes
-		}
+	// Nobody else may open the file until it has the right group.
+	return s.write(path, old.Mode().Perm()&0o700, func(f File) error {
+		s.inherit(f, path, old)
 		return write(f)
 	}, s.Rename)
+}
+
+// inherit gives f the access rights of the old file at path. It ignores failures,
+// since some file systems have no owners or modes.
+func (s System) inherit(f File, path string, old fs.FileInfo) {
+	mode := old.Mode().Perm()
+	// Only root can give a file away, but any member of a group can give it that.
+	if user, group := Owner(old); f.Chown(user, group) == nil || f.Chown(-1, group) == nil || group < 0 {
+		s.copyACL(f, path)
+	} else {
+		mode &^= 0o070 &^ (mode << 3) // another group gets no more than everybody had
+	}
+	f.Chmod(mode)
 }
 
 // Create writes a file, and fails with [fs.ErrExist] if its name is taken.
