@@ -3,19 +3,15 @@ package pirhttp
 import (
 	"cmp"
 	"crypto/rand"
-	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
-	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/internal/defaults"
 	"github.com/semantic-pir/sempir/internal/syntax"
-	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
+	"github.com/semantic-pir/sempir/pirhttp/internal/serve"
 )
 
 // HandlerOptions adjust a [Handler]. The zero value holds the defaults.
@@ -47,92 +43,73 @@ type HandlerOptions struct {
 // method, as [http.ResponseController] describes. In a server of your own, set
 // ReadHeaderTimeout and IdleTimeout, and for HTTP/2 also
 // [http.HTTP2Config.WriteByteTimeout].
-type Handler struct {
-	options   HandlerOptions
-	editions  atomic.Pointer[editions]
-	origins   atomic.Pointer[[]string]
-	admission admission
-	batcher   *batcher
-}
+type Handler struct{ server *serve.Handler }
 
-var errNoHandler = fmt.Errorf("%w: the handler is nil or a zero value; use NewHandler", sempir.ErrInvalid)
+var (
+	errNoHandler = fmt.Errorf("%w: the handler is nil or a zero value; use NewHandler", sempir.ErrInvalid)
+	errNoCatalog = fmt.Errorf("%w: the handler or the catalogue is nil or a zero value", sempir.ErrInvalid)
+)
 
 // NewHandler returns a server for c. A nil opts means the defaults.
 func NewHandler(c *catalog.Catalog, opts *HandlerOptions) (*Handler, error) {
-	h := &Handler{options: *cmp.Or(opts, &HandlerOptions{}), batcher: newBatcher(sempir.AnswerParts)}
-	h.options.Operator = cmp.Or(h.options.Operator, rand.Text())
-	if err := syntax.CheckOperator(h.options.Operator); err != nil {
+	opts = cmp.Or(opts, &HandlerOptions{})
+	config := serve.Config{
+		Operator:     cmp.Or(opts.Operator, rand.Text()),
+		MaxInFlight:  cmp.Or(opts.MaxInFlight, defaults.MaxInFlight),
+		MaxQuerySize: opts.MaxQuerySize,
+		KeepPrevious: opts.KeepPrevious,
+	}
+	if err := syntax.CheckOperator(config.Operator); err != nil {
 		return nil, fmt.Errorf("%w: %v", sempir.ErrInvalid, err)
 	}
-	if h.options.MaxInFlight < 0 || h.options.MaxQuerySize < 0 || h.options.KeepPrevious < 0 {
+	if opts.MaxInFlight < 0 || opts.MaxQuerySize < 0 || opts.KeepPrevious < 0 {
 		return nil, fmt.Errorf("%w: a limit is negative in %+v", sempir.ErrInvalid, *opts)
 	}
-	h.admission = admission{limit: cmp.Or(h.options.MaxInFlight, defaults.MaxInFlight), admitted: map[*link]bool{}}
-	if err := h.SetCatalog(c); err != nil {
+	if c.Database() == nil {
+		return nil, errNoCatalog
+	}
+	server, err := serve.NewHandler(c, config)
+	if err != nil {
 		return nil, err
 	}
-	return h, nil
+	return &Handler{server}, nil
 }
 
-func (h *Handler) valid() bool { return h != nil && h.batcher != nil }
+func (h *Handler) valid() bool { return h != nil && h.server != nil }
+
+// SetCatalog replaces the catalogue while the handler runs. Answers in flight
+// finish on the old one, which stays in memory until the last of them ends. Later
+// queries for it are told that it is gone, once KeepPrevious has passed.
+func (h *Handler) SetCatalog(c *catalog.Catalog) error {
+	if !h.valid() || c.Database() == nil {
+		return errNoCatalog
+	}
+	return h.server.SetCatalog(c)
+}
+
+// AllowOrigins lets the web pages of these origins, and of no others, read the
+// handler's replies. Each is like "https://example.org", or "*" for all. A new
+// handler allows none. Credentials are never allowed.
+func (h *Handler) AllowOrigins(origins ...string) error {
+	if !h.valid() {
+		return errNoHandler
+	}
+	return h.server.AllowOrigins(origins)
+}
 
 // ObserveBatches has the handler tell observe how many queries share each pass
 // over the files, for metrics. Calls may overlap, and must be quick.
 func (h *Handler) ObserveBatches(observe func(queries int)) {
 	if h.valid() {
-		h.batcher.mu.Lock()
-		defer h.batcher.mu.Unlock()
-		h.batcher.observe = observe
+		h.server.ObserveBatches(observe)
 	}
 }
 
 // ServeHTTP implements [http.Handler].
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	l := newLink(w, r)
-	w.Header().Set("Cache-Control", "no-store, no-transform")
-	w.Header().Set(wire.FormatsHeader, "1, 2")
 	if !h.valid() {
-		l.refuse(http.StatusInternalServerError, errNoHandler.Error())
+		http.Error(w, errNoHandler.Error(), http.StatusInternalServerError)
 		return
 	}
-	path := "/" + r.URL.Path // StripPrefix may have taken the slash
-	switch route := path[max(strings.LastIndex(path, "/v1/"), 0):]; {
-	case h.shareWithOrigin(w.Header(), r) && r.Method == http.MethodOptions:
-		servePreflight(w)
-	case route == wire.RouteAnswer && r.Method == http.MethodPost:
-		h.serveAnswer(l, r)
-	case route == wire.RouteAnswer:
-		w.Header().Set("Allow", "POST")
-		l.refuse(http.StatusMethodNotAllowed, "use POST")
-	case route != wire.RouteInfo && route != wire.RouteManifest && route != wire.RouteHealth:
-		l.refuse(http.StatusNotFound, "this is a sempir server, and has no such route; see "+wire.RouteInfo)
-	case r.Method != http.MethodGet && r.Method != http.MethodHead:
-		w.Header().Set("Allow", "GET, HEAD")
-		l.refuse(http.StatusMethodNotAllowed, "use GET")
-	default:
-		h.serveGet(l, r, route)
-	}
-}
-
-func (h *Handler) serveGet(l *link, r *http.Request, route string) {
-	held := h.editions.Load()
-	if err := held.current.catalog.Check(); err != nil {
-		l.refuse(http.StatusServiceUnavailable, err.Error())
-		return
-	}
-	switch route {
-	case wire.RouteInfo:
-		announced := wire.Info{Operator: h.options.Operator, Manifest: held.current.digest()}
-		if previous := held.soundPrevious(); previous != nil {
-			announced.Previous = previous.digest()
-		}
-		l.response.Header().Set("Content-Type", "application/json")
-		json.NewEncoder(l.response).Encode(announced)
-	case wire.RouteManifest:
-		var digest catalog.Digest
-		digest.UnmarshalText([]byte(r.URL.Query().Get(wire.DigestParameter))) // any other means the current one
-		cmp.Or(held.find(digest), held.current).serveManifest(l, r)
-	default:
-		io.WriteString(l.response, "ok\n")
-	}
+	h.server.ServeHTTP(w, r)
 }

@@ -1,12 +1,10 @@
 package pirhttp
 
 import (
-	"context"
-	"crypto/tls"
-	"net"
 	"net/http"
 	"time"
 
+	"github.com/semantic-pir/sempir/pirhttp/internal/serve"
 	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
@@ -20,14 +18,6 @@ func NewServer(handler http.Handler) *http.Server {
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    16 << 10,
-		ConnContext: func(ctx context.Context, connection net.Conn) context.Context {
-			if secured, ok := connection.(*tls.Conn); ok {
-				connection = secured.NetConn()
-			}
-			if tcp, ok := connection.(*net.TCPConn); ok {
-				limitUnsent(tcp)
-			}
-			return ctx
-		},
+		ConnContext:       serve.ConnContext,
 	}
 }

@@ -51,9 +51,9 @@ again, and SIGTERM stops gracefully.`,
 	return cmd
 }
 
-// checkFlags finds a bad one before the folder is loaded, which can take minutes.
-// It gives the addresses back, so that clients are refused meanwhile and not kept
-// waiting.
+// checkFlags finds a bad flag before the folder is loaded, which can take minutes.
+// It tries the addresses and closes them again, so that clients are refused during
+// the load and not kept waiting.
 func (s *service) checkFlags() error {
 	if (s.certFile == "") != (s.keyFile == "") {
 		return withHint(errors.New("only one of --tls-cert and --tls-key is given"), "give both, or neither")

@@ -1,4 +1,4 @@
-package pirhttp
+package serve
 
 import (
 	"fmt"
@@ -11,13 +11,8 @@ import (
 	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
-// AllowOrigins lets the web pages of these origins, and of no others, read the
-// handler's replies. Each is like "https://example.org", or "*" for all. A new
-// handler allows none. Credentials are never allowed.
-func (h *Handler) AllowOrigins(origins ...string) error {
-	if !h.valid() {
-		return errNoHandler
-	}
+// AllowOrigins replaces the list of origins whose pages may read the replies.
+func (h *Handler) AllowOrigins(origins []string) error {
 	allowed := make([]string, len(origins))
 	for i, origin := range origins {
 		var err error
@@ -30,7 +25,7 @@ func (h *Handler) AllowOrigins(origins ...string) error {
 }
 
 // shareWithOrigin reports whether a request comes from an allowed page, and if so
-// lets that read the reply, even a refusal.
+// lets that page read the reply, even a refusal.
 func (h *Handler) shareWithOrigin(reply http.Header, r *http.Request) bool {
 	allowed, origin := h.origins.Load(), r.Header.Get("Origin")
 	if allowed == nil || len(*allowed) == 0 {

@@ -1,19 +1,24 @@
-package pirhttp
+package serve
 
 import "sync"
 
-// An admission caps the queries in flight. When it is full, a newcomer takes the
-// place of a stalled client, so that those cannot shut the others out.
+// An admission limits the number of queries in flight. At the limit, a new query
+// evicts one whose client has stalled, so stalled clients cannot shut others out.
 type admission struct {
 	limit    int
 	mu       sync.Mutex
-	admitted map[*link]bool
+	admitted map[*exchange]bool
 	// evicted counts requests that have lost their place and not yet ended. Under
 	// HTTP/2 a blocked write can outlast its deadline, and still holds its memory.
 	evicted int
 }
 
-func (a *admission) enter(l *link) bool {
+func newAdmission(limit int) *admission {
+	return &admission{limit: limit, admitted: map[*exchange]bool{}}
+}
+
+// enter reports whether x is admitted. If it is, the caller must call leave.
+func (a *admission) enter(x *exchange) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for other := range a.admitted {
@@ -28,15 +33,15 @@ func (a *admission) enter(l *link) bool {
 	if len(a.admitted) == a.limit {
 		return false
 	}
-	a.admitted[l] = true
+	a.admitted[x] = true
 	return true
 }
 
-func (a *admission) leave(l *link) {
+func (a *admission) leave(x *exchange) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if !a.admitted[l] {
+	if !a.admitted[x] {
 		a.evicted--
 	}
-	delete(a.admitted, l)
+	delete(a.admitted, x)
 }

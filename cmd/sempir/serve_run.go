@@ -3,24 +3,21 @@ package main
 import (
 	"context"
 	"crypto/tls"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
 	"os"
-	"runtime/debug"
 	"sync/atomic"
 	"time"
 
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/cmd/sempir/internal/metrics"
-	"github.com/semantic-pir/sempir/cmd/sempir/internal/plan"
 	"github.com/semantic-pir/sempir/pirhttp"
 )
 
 const shutdownGrace = 30 * time.Second
 
-// A service is a running server.
+// A service is what the command serve runs: its flags, and then its state.
 type service struct {
 	address, metricsAddress string
 	certFile, keyFile       string
@@ -35,6 +32,7 @@ type service struct {
 	watched     *catalog.Catalog // the current one, until it is found broken
 }
 
+// run serves until ctx ends or a listener fails.
 func (s *service) run(ctx context.Context) error {
 	reloads := make(chan os.Signal, 1)
 	notifyOfReloads(reloads) // before the slow part, or an early one would kill the process
@@ -42,7 +40,7 @@ func (s *service) run(ctx context.Context) error {
 		return err
 	}
 	s.metrics = metrics.New()
-	if err := s.publish(ctx); err != nil {
+	if err := s.loadCatalog(ctx); err != nil {
 		return err
 	}
 	failed := make(chan error, 2)
@@ -67,21 +65,8 @@ func (s *service) run(ctx context.Context) error {
 	}
 }
 
-// bind returns the listeners for clients and, if asked for, for the metrics.
-func (s *service) bind() (public, private net.Listener, err error) {
-	if public, err = listen(s.address); err != nil {
-		return nil, nil, withHint(err, "give a free host:port with --listen, such as 127.0.0.1:8002, or unix:/path")
-	}
-	if s.metricsAddress == "" {
-		return public, nil, nil
-	}
-	if private, err = listen(s.metricsAddress); err != nil {
-		public.Close()
-		return nil, nil, withHint(err, "give a free host:port with --metrics, such as 127.0.0.1:9001")
-	}
-	return public, private, nil
-}
-
+// start serves clients and metrics in the background, and sends to failed the error
+// that ends either.
 func (s *service) start(ctx context.Context, failed chan<- error) (*http.Server, error) {
 	public, private, err := s.bind()
 	if err != nil {
@@ -127,54 +112,4 @@ func (s *service) stop(server *http.Server) error {
 		return server.Close()
 	}
 	return nil
-}
-
-func (s *service) reload(ctx context.Context) {
-	defer debug.FreeOSMemory() // the old files, or the new ones that failed
-	if err := s.loadCertificate(); err != nil {
-		s.log.Error("keeping the old certificate", "error", err)
-	}
-	if err := s.publish(ctx); err != nil {
-		s.log.Error("keeping the old catalogue", "error", err)
-		return
-	}
-	s.log.Info("reloaded")
-}
-
-func (s *service) loadCertificate() error {
-	if s.certFile == "" && s.keyFile == "" {
-		return nil
-	}
-	certificate, err := tls.LoadX509KeyPair(s.certFile, s.keyFile)
-	if err != nil {
-		return fmt.Errorf("cannot load the certificate: %w", err)
-	}
-	s.certificate.Store(&certificate)
-	return nil
-}
-
-// publish reads the files, and has the handler answer from them.
-func (s *service) publish(ctx context.Context) error {
-	files, err := s.from.load(ctx)
-	if err != nil {
-		return err
-	}
-	for _, skipped := range files.Skipped() {
-		s.log.Info("left out", "path", skipped.Path, "reason", skipped.Reason)
-	}
-	for _, pattern := range s.from.idlePatterns(files.Skipped()) {
-		s.log.Warn("--exclude "+idlePattern, "pattern", pattern)
-	}
-	lengths := files.Manifest().Lengths()
-	s.log.Info("loaded", "files", len(lengths), "bytes", int64(plan.Sum(lengths)), "manifest", files.Manifest().Digest())
-	if s.handler != nil {
-		err = s.handler.SetCatalog(files)
-	} else if s.handler, err = pirhttp.NewHandler(files, &s.options); err == nil {
-		err = s.handler.AllowOrigins(s.origins...)
-	}
-	if err == nil {
-		s.watched = files
-		s.metrics.CatalogLoaded()
-	}
-	return err
 }

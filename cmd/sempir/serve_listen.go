@@ -35,3 +35,18 @@ func urlOf(listener net.Listener, scheme string) string {
 	}
 	return scheme + "://" + listener.Addr().String()
 }
+
+// bind returns the listeners for clients and, if asked for, for the metrics.
+func (s *service) bind() (public, private net.Listener, err error) {
+	if public, err = listen(s.address); err != nil {
+		return nil, nil, withHint(err, "give a free host:port with --listen, such as 127.0.0.1:8002, or unix:/path")
+	}
+	if s.metricsAddress == "" {
+		return public, nil, nil
+	}
+	if private, err = listen(s.metricsAddress); err != nil {
+		public.Close()
+		return nil, nil, withHint(err, "give a free host:port with --metrics, such as 127.0.0.1:9001")
+	}
+	return public, private, nil
+}

@@ -1,6 +1,6 @@
 //go:build !linux
 
-package pirhttp
+package serve
 
 import "net"
 

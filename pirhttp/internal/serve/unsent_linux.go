@@ -1,4 +1,4 @@
-package pirhttp
+package serve
 
 import (
 	"net"
@@ -8,7 +8,7 @@ import (
 
 // limitUnsent keeps writes in step with the client. Linux otherwise takes
 // megabytes at once and then none for long, so that a slow client looks stalled.
-// The connection works either way, so a failure is ignored.
+// The connection works either key, so a failure is ignored.
 func limitUnsent(connection *net.TCPConn) {
 	if raw, err := connection.SyscallConn(); err == nil {
 		raw.Control(func(fd uintptr) { unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, 128<<10) })

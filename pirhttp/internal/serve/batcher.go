@@ -1,4 +1,4 @@
-package pirhttp
+package serve
 
 import (
 	"context"
@@ -17,24 +17,25 @@ const (
 	maxPasses = 16
 )
 
-// A lane is the queries that read the same files. Lanes run side by side, so a
-// class of small files does not wait for one of large files.
-type lane struct {
-	edition *edition
+// A queueKey names the queue of the parts that read the same files. Queues run side
+// by side, so a class of small files does not wait for one of large files.
+type queueKey struct {
+	catalog *servedCatalog
 	class   wire.Class
 }
 
-// A batcher computes together the parts that arrive while their lane is busy. It
-// has no timer: a part that finds its lane idle starts at once.
+// A batcher computes together the parts that arrive while their queue is busy. It
+// has no timer: a part that finds its queue idle starts at once.
 type batcher struct {
 	compute func(context.Context, []sempir.Part) error
-	passes  chan struct{} // a token for each batch that is being computed
+	passes  chan struct{} // holds a token for each batch that is being computed
 
 	mu      sync.Mutex
-	running map[lane][]*pending // and what waits in each
+	queues  map[queueKey][]*pending // has an entry for each queue that is running
 	observe func(queries int)
 }
 
+// A pending is a part that waits in a queue.
 type pending struct {
 	ctx  context.Context
 	part sempir.Part
@@ -42,37 +43,37 @@ type pending struct {
 }
 
 func newBatcher(compute func(context.Context, []sempir.Part) error) *batcher {
-	return &batcher{compute: compute, passes: make(chan struct{}, maxPasses), running: map[lane][]*pending{}}
+	return &batcher{compute: compute, passes: make(chan struct{}, maxPasses), queues: map[queueKey][]*pending{}}
 }
 
 // fill computes a part. Once it has returned, nothing writes to the part's bytes.
-func (b *batcher) fill(ctx context.Context, way lane, part sempir.Part) error {
+func (b *batcher) fill(ctx context.Context, key queueKey, part sempir.Part) error {
 	p := &pending{ctx, part, make(chan error, 1)}
 	b.mu.Lock()
-	waiting, running := b.running[way]
-	b.running[way] = append(waiting, p)
+	waiting, running := b.queues[key]
+	b.queues[key] = append(waiting, p)
 	b.mu.Unlock()
 	if !running {
-		go b.run(way)
+		go b.run(key)
 	}
-	defer context.AfterFunc(ctx, func() { b.withdraw(way, p) })()
+	defer context.AfterFunc(ctx, func() { b.withdraw(key, p) })()
 	return <-p.done
 }
 
 // withdraw ends the wait for a part, unless a batch has taken it.
-func (b *batcher) withdraw(way lane, p *pending) {
+func (b *batcher) withdraw(key queueKey, p *pending) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if i := slices.Index(b.running[way], p); i >= 0 {
-		b.running[way] = slices.Delete(b.running[way], i, i+1)
+	if i := slices.Index(b.queues[key], p); i >= 0 {
+		b.queues[key] = slices.Delete(b.queues[key], i, i+1)
 		p.done <- p.ctx.Err()
 	}
 }
 
-func (b *batcher) run(way lane) {
+func (b *batcher) run(key queueKey) {
 	for more := true; more; {
 		b.passes <- struct{}{}
-		batch, observe := b.take(way)
+		batch, observe := b.take(key)
 		if more = len(batch) > 0; more {
 			if observe != nil {
 				observe(len(batch))
@@ -84,11 +85,11 @@ func (b *batcher) run(way lane) {
 }
 
 // take returns the part that has waited longest, and those that can share its
-// pass. If there is none, it closes the lane.
-func (b *batcher) take(way lane) (batch []*pending, observe func(int)) {
+// pass. If there is none, it removes the queue.
+func (b *batcher) take(key queueKey) (batch []*pending, observe func(int)) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.running[way] = slices.DeleteFunc(b.running[way], func(p *pending) bool {
+	b.queues[key] = slices.DeleteFunc(b.queues[key], func(p *pending) bool {
 		joins := len(batch) == 0 || len(batch) < maxBatch && p.part.Offset == batch[0].part.Offset
 		if joins {
 			batch = append(batch, p)
@@ -96,7 +97,7 @@ func (b *batcher) take(way lane) (batch []*pending, observe func(int)) {
 		return joins
 	})
 	if len(batch) == 0 {
-		delete(b.running, way)
+		delete(b.queues, key)
 	}
 	return batch, b.observe
 }

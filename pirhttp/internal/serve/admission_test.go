@@ -1,4 +1,4 @@
-package pirhttp
+package serve
 
 import (
 	"net/http"
@@ -16,12 +16,12 @@ func (stuckResponse) SetReadDeadline(time.Time) error  { return nil }
 func (stuckResponse) SetWriteDeadline(time.Time) error { return nil }
 
 func TestEvictedRequestsCountUntilTheyEnd(t *testing.T) {
-	stalled := func() *link {
-		l := newLink(stuckResponse{}, httptest.NewRequest("POST", "/", nil))
-		l.waitingSince = time.Now().Add(-2 * patience)
-		return l
+	stalled := func() *exchange {
+		x := newExchange(stuckResponse{}, httptest.NewRequest("POST", "/", nil))
+		x.waitingSince = time.Now().Add(-2 * evictAfter)
+		return x
 	}
-	a := admission{limit: 1, admitted: map[*link]bool{}}
+	a := newAdmission(1)
 	first := stalled()
 	require.True(t, a.enter(first))
 	require.True(t, a.enter(stalled()))

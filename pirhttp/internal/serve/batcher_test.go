@@ -1,4 +1,4 @@
-package pirhttp
+package serve
 
 import (
 	"context"
@@ -42,7 +42,7 @@ func TestBatcher(t *testing.T) {
 			ctx, cancel := context.WithCancel(t.Context())
 			go func() {
 				answer := []byte{id, 0}
-				if err := b.fill(ctx, lane{}, sempir.Part{Bytes: answer}); ctx.Err() == nil {
+				if err := b.fill(ctx, queueKey{}, sempir.Part{Bytes: answer}); ctx.Err() == nil {
 					assert.NoError(t, err)
 					assert.Equal(t, []byte{id, id}, answer)
 				}
@@ -64,7 +64,7 @@ func TestBatcher(t *testing.T) {
 
 		ask(6)()
 		require.Equal(t, 1, db.cancelled, "a batch that everyone has left stops")
-		require.Empty(t, b.running)
+		require.Empty(t, b.queues)
 	})
 }
 
@@ -80,7 +80,7 @@ func TestPartsShareAPassOnlyWithTheirClassAndOffset(t *testing.T) {
 			return nil
 		})
 		ask := func(most, offset int64) {
-			go b.fill(t.Context(), lane{class: wire.Class{Least: 0, Most: most}}, sempir.Part{Offset: offset})
+			go b.fill(t.Context(), queueKey{class: wire.Class{Least: 0, Most: most}}, sempir.Part{Offset: offset})
 			synctest.Wait()
 		}
 		for _, offset := range []int64{0, partSize, 0, partSize, partSize, 0} {

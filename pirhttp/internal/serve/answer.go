@@ -1,0 +1,109 @@
+package serve
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"strconv"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/buffers"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
+)
+
+// partSize is how much of an answer is computed before it is sent. Parts start at
+// its multiples, so that those of different answers can share a pass.
+const partSize = 1 << 20
+
+func (h *Handler) serveAnswer(x *exchange, r *http.Request) {
+	if !h.admission.enter(x) {
+		x.response.Header().Set("Retry-After", "1")
+		x.refuse(http.StatusServiceUnavailable, "too many queries are in flight")
+		return
+	}
+	defer h.admission.leave(x)
+	c, q, ok := readQuery(x, r, h.catalogs.Load())
+	if !ok {
+		return
+	}
+	prepared, err := c.catalog.Database().Prepare(q)
+	if err != nil {
+		x.refuse(http.StatusBadRequest, err.Error())
+		return
+	}
+	offset, err := strconv.ParseInt(cmp.Or(r.Header.Get(wire.OffsetHeader), "0"), 10, 64)
+	if err != nil || offset < 0 || offset > prepared.Size() {
+		x.refuse(http.StatusBadRequest, fmt.Sprintf("header %s is not a number from 0 to %d", wire.OffsetHeader, prepared.Size()))
+		return
+	}
+	h.stream(r.Context(), x, c, prepared, offset)
+}
+
+// readQuery returns the query of a request and the catalogue that it is for, or
+// refuses the request.
+func readQuery(x *exchange, r *http.Request, held *catalogs) (c *servedCatalog, q sempir.Query, ok bool) {
+	var digest catalog.Digest
+	errDigest := digest.UnmarshalText([]byte(r.Header.Get(wire.ManifestHeader)))
+	c = held.find(digest)
+	limit := cmp.Or(c, held.current).maxQuerySize
+	fits := r.ContentLength >= 0 && r.ContentLength <= int64(limit)
+	// Read the query before any refusal, or a client that is still sending may see the
+	// connection close instead of the reason.
+	if fits {
+		q = make(sempir.Query, r.ContentLength)
+		if err := x.readFull(r.Body, q); err != nil {
+			x.refuse(http.StatusRequestTimeout, "the query did not arrive")
+			return nil, nil, false
+		}
+	}
+	switch {
+	case errDigest != nil:
+		x.refuse(http.StatusBadRequest, fmt.Sprintf("header %s: %v", wire.ManifestHeader, errDigest))
+	case c == nil:
+		x.refuse(http.StatusConflict, fmt.Sprintf("the catalogue is now %v", held.current.digest()))
+	case r.ContentLength < 0:
+		x.refuse(http.StatusLengthRequired, "a query needs a Content-Length")
+	case !fits:
+		x.refuse(http.StatusRequestEntityTooLarge, fmt.Sprintf("the query has %d bytes, and the limit is %d", r.ContentLength, limit))
+	default:
+		if c != held.current {
+			x.response.Header().Set(wire.CurrentHeader, held.current.digest().String())
+		}
+		return c, q, true
+	}
+	return nil, nil, false
+}
+
+// stream sends an answer from an offset on. It waits for the client only between
+// batches, so a slow client holds no other back.
+func (h *Handler) stream(ctx context.Context, x *exchange, c *servedCatalog, q *sempir.Prepared, offset int64) {
+	buffer := buffers.Get(int(min(q.Size()-offset, partSize)))
+	defer buffers.Put(buffer)
+	key := queueKey{catalog: c}
+	key.class.Least, key.class.Most = q.Class()
+	for at := offset; at == offset || at < q.Size(); {
+		part := sempir.Part{Query: q, Offset: at, Bytes: (*buffer)[:min(q.Size()-at, partSize-at%partSize)]}
+		err := h.batcher.fill(ctx, key, part)
+		// After the first part it is too late for a status. The client then sees that
+		// the answer is shorter than its Content-Length.
+		if err = cmp.Or(c.catalog.Check(), err); err != nil {
+			if at == offset {
+				x.refuse(http.StatusServiceUnavailable, err.Error())
+			}
+			return
+		}
+		if header := x.response.Header(); at == offset {
+			header.Set("Content-Type", wire.BinaryType)
+			header.Set("Content-Length", strconv.FormatInt(q.Size()-offset, 10))
+			if offset > 0 {
+				header.Set(wire.OffsetHeader, strconv.FormatInt(offset, 10))
+			}
+		}
+		if _, err := x.Write(part.Bytes); err != nil {
+			return
+		}
+		at += partSize - at%partSize
+	}
+}

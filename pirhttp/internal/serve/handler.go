@@ -1,0 +1,99 @@
+// Package serve is one server's side of the protocol in docs/protocol.md: it routes
+// requests, admits queries, and computes their answers in shared passes. Package
+// pirhttp checks the options, and exports and documents the behaviour.
+package serve
+
+import (
+	"cmp"
+	"encoding/json"
+	"io"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
+)
+
+// Config holds the settings of a [Handler]. They mean what the fields of the same
+// names in pirhttp.HandlerOptions do, but Operator and MaxInFlight must be set.
+type Config struct {
+	Operator     string
+	MaxInFlight  int
+	MaxQuerySize int
+	KeepPrevious time.Duration
+}
+
+// A Handler serves the routes of one server.
+type Handler struct {
+	config    Config
+	catalogs  atomic.Pointer[catalogs]
+	origins   atomic.Pointer[[]string]
+	admission *admission
+	batcher   *batcher
+}
+
+// NewHandler returns a handler that serves c.
+func NewHandler(c *catalog.Catalog, config Config) (*Handler, error) {
+	h := &Handler{config: config, admission: newAdmission(config.MaxInFlight), batcher: newBatcher(sempir.AnswerParts)}
+	if err := h.SetCatalog(c); err != nil {
+		return nil, err
+	}
+	return h, nil
+}
+
+// ObserveBatches has the handler tell observe how many queries share each pass.
+func (h *Handler) ObserveBatches(observe func(queries int)) {
+	h.batcher.mu.Lock()
+	defer h.batcher.mu.Unlock()
+	h.batcher.observe = observe
+}
+
+// ServeHTTP implements [http.Handler].
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	x := newExchange(w, r)
+	w.Header().Set("Cache-Control", "no-store, no-transform")
+	w.Header().Set(wire.FormatsHeader, "1, 2")
+	path := "/" + r.URL.Path // StripPrefix may have taken the slash
+	switch route := path[max(strings.LastIndex(path, "/v1/"), 0):]; {
+	case h.shareWithOrigin(w.Header(), r) && r.Method == http.MethodOptions:
+		servePreflight(w)
+	case route == wire.RouteAnswer && r.Method == http.MethodPost:
+		h.serveAnswer(x, r)
+	case route == wire.RouteAnswer:
+		w.Header().Set("Allow", "POST")
+		x.refuse(http.StatusMethodNotAllowed, "use POST")
+	case route != wire.RouteInfo && route != wire.RouteManifest && route != wire.RouteHealth:
+		x.refuse(http.StatusNotFound, "this is a sempir server, and has no such route; see "+wire.RouteInfo)
+	case r.Method != http.MethodGet && r.Method != http.MethodHead:
+		w.Header().Set("Allow", "GET, HEAD")
+		x.refuse(http.StatusMethodNotAllowed, "use GET")
+	default:
+		h.serveGet(x, r, route)
+	}
+}
+
+func (h *Handler) serveGet(x *exchange, r *http.Request, route string) {
+	held := h.catalogs.Load()
+	if err := held.current.catalog.Check(); err != nil {
+		x.refuse(http.StatusServiceUnavailable, err.Error())
+		return
+	}
+	switch route {
+	case wire.RouteInfo:
+		announced := wire.Info{Operator: h.config.Operator, Manifest: held.current.digest()}
+		if previous := held.soundPrevious(); previous != nil {
+			announced.Previous = previous.digest()
+		}
+		x.response.Header().Set("Content-Type", "application/json")
+		json.NewEncoder(x.response).Encode(announced)
+	case wire.RouteManifest:
+		var digest catalog.Digest
+		digest.UnmarshalText([]byte(r.URL.Query().Get(wire.DigestParameter))) // any other means the current one
+		cmp.Or(held.find(digest), held.current).serveManifest(x, r)
+	default:
+		io.WriteString(x.response, "ok\n")
+	}
+}
