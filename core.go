@@ -41,7 +41,7 @@ func newCore[L constraints.Integer](k kind, n, t int, lengths []L) (*core, error
 			return nil, err
 		}
 	}
-	c := &core{header: header{k, n, t, fingerprintOf(checked), anyLength}, ranks: rankByLength(checked)}
+	c := &core{header: header{kind: k, servers: n, colluding: t, fingerprint: fingerprintOf(checked), class: anyLength}, ranks: rankByLength(checked)}
 	in, err := newInstance(c.header, c.ranks)
 	c.classes = []*instance{in}
 	return c, err
@@ -126,7 +126,7 @@ func (c *core) answer(db *Database, q Query) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	answers, err := db.answer(context.Background(), s)
+	answers, err := answerWhole(context.Background(), &Prepared{db: db, selection: s})
 	if err != nil {
 		return nil, err
 	}
@@ -137,7 +137,10 @@ func (c *core) answerBatch(db *Database, qs []Query) ([][]byte, error) {
 	if err := c.serves(db); err != nil {
 		return nil, err
 	}
-	return db.answerBatch(context.Background(), qs, c.parse)
+	return answerBatch(context.Background(), qs, func(q Query) (*Prepared, error) {
+		s, err := c.parse(q)
+		return &Prepared{db: db, selection: s}, err
+	})
 }
 
 // owns checks that a secret's header is from this scheme.

@@ -2,24 +2,26 @@ package sempir
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"math"
+	"sync"
 
 	"github.com/semantic-pir/sempir/internal/buffers"
+	"github.com/semantic-pir/sempir/internal/slots"
 )
 
 // A Database holds the messages that a server answers from. It is immutable and
 // safe for concurrent use. The zero value is not valid.
 //
-// A query names its scheme, its number of servers and its class, so the methods
-// of Database answer any query without a [Scheme]. No query, however crafted,
-// gets an answer longer than the longest honest one.
+// A query names its scheme, its number of servers and its class or room, so the
+// methods of Database answer any query without a [Scheme] or a [Bundle]. No query,
+// however crafted, gets an answer longer than the longest honest one.
 type Database struct {
 	messages    [][]byte // by rank
 	ranks       *ranking
 	fingerprint fingerprint
+	blockIndex  func() (*slots.Index, error) // for bundles
 }
 
 var errNoDatabase = errorf(ErrInvalid, "the database is nil or a zero value; use NewDatabase")
@@ -34,7 +36,8 @@ func NewDatabase(messages [][]byte) (*Database, error) {
 	for i, message := range messages {
 		lengths[i] = int64(len(message))
 	}
-	db := &Database{make([][]byte, len(messages)), rankByLength(lengths), fingerprintOf(lengths)}
+	db := &Database{messages: make([][]byte, len(messages)), ranks: rankByLength(lengths), fingerprint: fingerprintOf(lengths)}
+	db.blockIndex = sync.OnceValues(db.indexBlocks)
 	for rank, i := range db.ranks.message {
 		db.messages[rank] = messages[i]
 	}
@@ -50,24 +53,6 @@ func (db *Database) Lengths() []int64 {
 		return nil
 	}
 	return db.ranks.inCallerOrder(db.ranks.lengths)
-}
-
-// parse reads a query of any scheme.
-func (db *Database) parse(q Query) (selection, error) {
-	if !db.valid() {
-		return selection{}, errNoDatabase
-	}
-	h, err := q.header(db.fingerprint)
-	if err != nil {
-		return selection{}, err
-	}
-	in, err := newInstance(h, db.ranks)
-	if errors.Is(err, ErrInvalid) {
-		return selection{}, errorf(ErrMalformedQuery, "no scheme is %v", h)
-	} else if err != nil {
-		return selection{}, err
-	}
-	return in.parse(q)
 }
 
 // AnswerSize checks q and returns the length of its answer, without reading any
@@ -114,36 +99,36 @@ func writeAll(w io.Writer, data []byte) error {
 }
 
 // AnswerBatch returns the answers to several queries, of any schemes. Queries
-// of one scheme for the same class and number of servers share their passes
-// over the messages, which is many times faster than answering each; only those
-// of [Scheme1] do not. One bad query fails the whole batch;
+// of one scheme for the same class or room and number of servers share their
+// passes over the messages, which is many times faster than answering each; only
+// those of [Scheme1] do not. One bad query fails the whole batch;
 // [Database.AnswerSize] finds it beforehand.
 func (db *Database) AnswerBatch(ctx context.Context, qs []Query) ([][]byte, error) {
 	if !db.valid() {
 		return nil, errNoDatabase
 	}
-	return db.answerBatch(ctx, qs, db.parse)
+	return answerBatch(ctx, qs, db.Prepare)
 }
 
-func (db *Database) answerBatch(ctx context.Context, qs []Query, parse func(Query) (selection, error)) ([][]byte, error) {
-	selections := make([]selection, len(qs))
+func answerBatch(ctx context.Context, qs []Query, prepare func(Query) (*Prepared, error)) ([][]byte, error) {
+	prepared := make([]*Prepared, len(qs))
 	for i, q := range qs {
 		var err error
-		if selections[i], err = parse(q); err != nil {
+		if prepared[i], err = prepare(q); err != nil {
 			return nil, fmt.Errorf("%w (query %d of the batch)", err, i)
 		}
 	}
-	return db.answer(ctx, selections...)
+	return answerWhole(ctx, prepared...)
 }
 
-func (db *Database) answer(ctx context.Context, selections ...selection) ([][]byte, error) {
-	answers, parts := make([][]byte, len(selections)), make([]Part, len(selections))
-	for i, s := range selections {
-		if err := checkFitsMemory(s.Size()); err != nil {
+func answerWhole(ctx context.Context, prepared ...*Prepared) ([][]byte, error) {
+	answers, parts := make([][]byte, len(prepared)), make([]Part, len(prepared))
+	for i, p := range prepared {
+		if err := checkFitsMemory(p.Size()); err != nil {
 			return nil, err
 		}
-		answers[i] = make([]byte, s.Size())
-		parts[i] = Part{&Prepared{db, s}, 0, answers[i]}
+		answers[i] = make([]byte, p.Size())
+		parts[i] = Part{p, 0, answers[i]}
 	}
 	if err := AnswerParts(ctx, parts); err != nil {
 		return nil, err

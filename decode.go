@@ -130,6 +130,9 @@ func (r *retrieval) decodeInMemory(answers [][]byte) ([]byte, error) {
 // them where they lie, and writes the message to w as it goes, so what it has
 // written counts only if it returns nil. Apart from the time that w takes, it
 // takes as long for every message.
+//
+// For a [Bundle] it writes the messages back to back, in the order of wants. It
+// takes as long for every set of a room, unless messages repeat.
 func (s *Secret) DecodeTo(w io.Writer, answers []*io.SectionReader) error {
 	r, err := s.retrieval()
 	if err != nil {

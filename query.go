@@ -13,10 +13,12 @@ import (
 // is wanted.
 type Query []byte
 
-// Format 2 adds T and a class to the header of format 1.
+// To the header of format 1, format 2 adds T and a class, and format 3 adds T and
+// the width of a bundle.
 const (
 	headerSize        = 3 + sha256.Size
 	format2HeaderSize = headerSize + 1 + 2*8
+	format3HeaderSize = headerSize + 2
 )
 
 // A kind is a scheme's number in the query format.
@@ -27,9 +29,11 @@ const (
 	kindScheme2
 	kindStriped
 	kindThreshold
+	kindBundle
 )
 
-// kinds lists every scheme that a server answers.
+// kinds lists every scheme that a server answers. A bundle has no plan, since it
+// fetches more than one message.
 var kinds = map[kind]struct {
 	name    string
 	newPlan func(h header, descending []int64) (plan, error)
@@ -38,6 +42,7 @@ var kinds = map[kind]struct {
 	kindScheme2:   {"Scheme2", func(h header, l []int64) (plan, error) { return &blocks{h.servers, l}, nil }},
 	kindStriped:   {"Striped", func(h header, l []int64) (plan, error) { return newStripes(h.servers, l), nil }},
 	kindThreshold: {"Threshold", func(h header, l []int64) (plan, error) { return newShares(h.servers, h.colluding, l) }},
+	kindBundle:    {name: "Bundle"},
 }
 
 // A fingerprint identifies a list of message lengths.
@@ -57,17 +62,18 @@ func fingerprintOf(lengths []int64) fingerprint {
 }
 
 // A header starts every query. It is the same in all queries of one scheme for
-// one class, so it says nothing else about the client or the wanted message.
+// one class or room, so it says nothing else about the client or what is wanted.
 type header struct {
 	kind               kind
 	servers, colluding int
 	fingerprint        fingerprint
 	class              lengthRange
+	logWidth           int // of a bundle: each layer has 2^logWidth slots
 }
 
 func (h header) String() string {
 	text := fmt.Sprintf("%s on %d servers", kinds[h.kind].name, h.servers)
-	if h.kind == kindThreshold {
+	if h.kind == kindThreshold || h.colluding != 1 {
 		text += fmt.Sprintf(" of which %d may collude", h.colluding)
 	}
 	if h.class != anyLength {
@@ -78,6 +84,9 @@ func (h header) String() string {
 
 // size is that of format 1 wherever that will do, since every server knows it.
 func (h header) size() int {
+	if h.kind == kindBundle {
+		return format3HeaderSize
+	}
 	if h.kind == kindThreshold || h.class != anyLength {
 		return format2HeaderSize
 	}
@@ -85,16 +94,39 @@ func (h header) size() int {
 }
 
 func (h header) appendTo(data []byte) []byte {
-	version := byte(1)
-	if h.size() == format2HeaderSize {
-		version = 2
+	start := func(version byte) []byte {
+		return append(append(data, version, byte(h.kind), byte(h.servers)), h.fingerprint[:]...)
 	}
-	data = append(append(data, version, byte(h.kind), byte(h.servers)), h.fingerprint[:]...)
-	if version == 2 {
-		data = binary.BigEndian.AppendUint64(append(data, byte(h.colluding)), uint64(h.class.least))
-		data = binary.BigEndian.AppendUint64(data, uint64(h.class.most))
+	switch h.size() {
+	case format2HeaderSize:
+		data = binary.BigEndian.AppendUint64(append(start(2), byte(h.colluding)), uint64(h.class.least))
+		return binary.BigEndian.AppendUint64(data, uint64(h.class.most))
+	case format3HeaderSize:
+		return append(start(3), byte(h.colluding), byte(h.logWidth))
 	}
-	return data
+	return start(1)
+}
+
+// newQueries returns a query for each server, and their bodies, which are zero.
+func newQueries(h header, bodySize int) (queries []Query, bodies [][]byte) {
+	size := h.size() + bodySize
+	for range h.servers {
+		q := h.appendTo(make(Query, 0, size))[:size]
+		queries, bodies = append(queries, q), append(bodies, q[h.size():])
+	}
+	return queries, bodies
+}
+
+// bodyOf returns the body of a query that has the header h, if it has the right
+// size and passes check.
+func bodyOf(q Query, h header, size int, check func(body []byte) error) ([]byte, error) {
+	if len(q) != h.size()+size {
+		return nil, errorf(ErrMalformedQuery, "%d bytes, and a query of %v has %d", len(q), h, h.size()+size)
+	}
+	if err := check(q[h.size():]); err != nil {
+		return nil, errorf(ErrMalformedQuery, "in its body, %v", err)
+	}
+	return q[h.size():], nil
 }
 
 // header parses the header of a query that must be for the given lengths.
@@ -102,11 +134,11 @@ func (q Query) header(lengths fingerprint) (header, error) {
 	if len(q) < headerSize {
 		return header{}, errorf(ErrMalformedQuery, "%d bytes, and the header alone takes %d", len(q), headerSize)
 	}
-	h := header{kind(q[1]), int(q[2]), 1, fingerprint(q[3:]), anyLength}
+	h := header{kind: kind(q[1]), servers: int(q[2]), colluding: 1, fingerprint: fingerprint(q[3:]), class: anyLength}
 	switch {
-	case q[0] != 1 && q[0] != 2:
-		return header{}, errorf(ErrMalformedQuery, "format version %d, and only 1 and 2 are known", q[0])
-	case kinds[h.kind].newPlan == nil || q[0] == 1 && h.size() != headerSize:
+	case q[0] < 1 || q[0] > 3:
+		return header{}, errorf(ErrMalformedQuery, "format version %d, and only 1, 2 and 3 are known", q[0])
+	case kinds[h.kind].name == "" || q[0] == 1 && h.size() != headerSize || (q[0] == 3) != (h.kind == kindBundle):
 		return header{}, errorf(ErrMalformedQuery, "unknown scheme number %d in format version %d", q[1], q[0])
 	case h.servers < 2:
 		return header{}, errorf(ErrMalformedQuery, "made for %d servers, and there must be at least 2", h.servers)
@@ -117,6 +149,11 @@ func (q Query) header(lengths fingerprint) (header, error) {
 		if err := h.parseFormat2(q); err != nil {
 			return header{}, errorf(ErrMalformedQuery, "in format version 2, %v", err)
 		}
+	case q[0] == 3:
+		if len(q) < format3HeaderSize {
+			return header{}, errorf(ErrMalformedQuery, "%d bytes, and the header of format version 3 alone takes %d", len(q), format3HeaderSize)
+		}
+		h.colluding, h.logWidth = int(q[headerSize]), int(q[headerSize+1])
 	}
 	return h, nil
 }

@@ -78,12 +78,7 @@ func (in *instance) upload() int64 { return int64(in.header.servers) * int64(in.
 
 // draw takes a rank among all messages.
 func (in *instance) draw(rank int, source draw.Source) ([]Query, *retrieval) {
-	n := in.header.servers
-	queries, bodies := make([]Query, n), make([][]byte, n)
-	for server := range n {
-		queries[server] = in.header.appendTo(make(Query, 0, in.querySize()))[:in.querySize()]
-		bodies[server] = queries[server][in.header.size():]
-	}
+	queries, bodies := newQueries(in.header, in.plan.bodySize())
 	r := &retrieval{header: in.header, length: in.lengths[rank-in.first], longest: in.lengths[0]}
 	r.decoder = in.plan.draw(rank-in.first, source, bodies)
 	for _, body := range bodies {
@@ -94,12 +89,9 @@ func (in *instance) draw(rank int, source draw.Source) ([]Query, *retrieval) {
 
 // parse takes a query that has the instance's header.
 func (in *instance) parse(q Query) (selection, error) {
-	if len(q) != in.querySize() {
-		return selection{}, errorf(ErrMalformedQuery, "%d bytes, and a query of %v has %d", len(q), in.header, in.querySize())
-	}
-	body := q[in.header.size():]
-	if err := in.plan.check(body); err != nil {
-		return selection{}, errorf(ErrMalformedQuery, "in its body, %v", err)
+	body, err := bodyOf(q, in.header, in.plan.bodySize(), in.plan.check)
+	if err != nil {
+		return selection{}, err
 	}
 	return selection{in, in.plan.answer(body)}, nil
 }

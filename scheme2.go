@@ -110,11 +110,8 @@ func (p *blocks) download() *big.Rat {
 // returns the server whose wanted digit is 0, and which so sends only side
 // information.
 func (p *blocks) drawOption(want int, source draw.Source, bodies [][]byte) (sideServer int) {
-	digits := p.format().View(bodies[0])
-	for rank := range p.lengths {
-		digits.Set(rank, source.Below(p.servers))
-	}
-	first := digits.Get(want)
+	draw.Fill(source, p.format(), bodies[0])
+	first := p.format().View(bodies[0]).Get(want)
 	for server := 1; server < p.servers; server++ {
 		copy(bodies[server], bodies[0])
 		p.format().View(bodies[server]).Set(want, (first+server)%p.servers)

@@ -32,6 +32,10 @@ type retrieval struct {
 	// These two are enough to draw all the rest again.
 	want    int
 	choices []byte
+
+	// A bundle has this in their place. Its length counts each message once, and its
+	// longest is the room.
+	set *wantedSet
 }
 
 func (s *Secret) retrieval() (*retrieval, error) {
@@ -54,16 +58,23 @@ func (s *Secret) AnswerSizes() []int64 {
 
 const secretMagic = "sempir secret 1\n"
 
-// Export returns the secret as bytes for [ImportSecret], in this release or a
-// later one, so that another process can decode. They are not encrypted: whoever
-// reads them learns the wanted message.
+// Export returns the secret as bytes for [ImportSecret] or [Bundle.ImportSecret],
+// in this release or a later one, so that another process can decode. They are not
+// encrypted: whoever reads them learns what is wanted.
 func (s *Secret) Export() ([]byte, error) {
 	r, err := s.retrieval()
 	if err != nil {
 		return nil, err
 	}
-	data := binary.BigEndian.AppendUint32([]byte(secretMagic), uint32(r.want))
-	data = append(r.header.appendTo(data), r.choices...)
+	start := func(number int) []byte {
+		return r.header.appendTo(binary.BigEndian.AppendUint32([]byte(secretMagic), uint32(number)))
+	}
+	var data []byte
+	if r.set != nil {
+		data = r.set.appendTo(start(len(r.set.wants)))
+	} else {
+		data = append(start(r.want), r.choices...)
+	}
 	digest := sha256.Sum256(data)
 	return append(data, digest[:]...), nil
 }
@@ -75,29 +86,41 @@ func ImportSecret(scheme Scheme, data []byte) (*Secret, error) {
 	if err != nil {
 		return nil, err
 	}
-	errDamaged := errorf(ErrInvalid, "the exported secret is damaged")
-	content, ok := bytes.CutPrefix(data, []byte(secretMagic))
-	if !ok {
-		return nil, errorf(ErrInvalid, "the bytes are not from Secret.Export, or are from a later release")
-	}
-	end := len(data) - sha256.Size
-	if len(content) < 4+headerSize+sha256.Size || sha256.Sum256(data[:end]) != [sha256.Size]byte(data[end:]) {
-		return nil, errDamaged
-	}
-	want, rest := binary.BigEndian.Uint32(content), Query(content[4:len(content)-sha256.Size])
-	h, err := rest.header(fingerprint(rest[3:]))
+	want, h, choices, err := openExported(data)
 	if err != nil {
-		return nil, errDamaged
+		return nil, err
+	}
+	if h.kind == kindBundle {
+		return nil, errorf(ErrInvalid, "the secret is from a Bundle; use Bundle.ImportSecret")
 	}
 	if err := c.owns(h); err != nil {
 		return nil, err
 	}
-	choices := rest[h.size():]
 	_, secret, err := c.query(int(want), draw.Replay(choices))
 	if err != nil || secret.open().header != h || !bytes.Equal(secret.open().choices, choices) {
-		return nil, errDamaged
+		return nil, errDamagedSecret
 	}
 	return secret, nil
+}
+
+var errDamagedSecret = errorf(ErrInvalid, "the exported secret is damaged")
+
+// openExported checks an exported secret's digest and takes it apart. The number
+// is the wanted message, or for a bundle the number of wants.
+func openExported(data []byte) (number uint32, h header, rest []byte, err error) {
+	content, ok := bytes.CutPrefix(data, []byte(secretMagic))
+	if !ok {
+		return 0, h, nil, errorf(ErrInvalid, "the bytes are not from Secret.Export, or are from a later release")
+	}
+	end := len(data) - sha256.Size
+	if len(content) < 4+headerSize+sha256.Size || sha256.Sum256(data[:end]) != [sha256.Size]byte(data[end:]) {
+		return 0, h, nil, errDamagedSecret
+	}
+	rest = content[4 : len(content)-sha256.Size]
+	if h, err = Query(rest).header(fingerprint(rest[3:])); err != nil {
+		return 0, h, nil, errDamagedSecret
+	}
+	return binary.BigEndian.Uint32(content), h, rest[h.size():], nil
 }
 
 const secretPlaceholder = "sempir.Secret(hidden)"

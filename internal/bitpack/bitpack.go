@@ -16,8 +16,11 @@ type Format struct {
 
 func (f Format) width() int { return bits.Len(uint(f.Radix - 1)) }
 
+// Bits returns the number of bits that the numbers take.
+func (f Format) Bits() int { return f.Count * f.width() }
+
 // Size returns the number of bytes that the numbers take.
-func (f Format) Size() int { return (f.Count*f.width() + 7) / 8 }
+func (f Format) Size() int { return (f.Bits() + 7) / 8 }
 
 // View returns the array held in the first Size bytes of data.
 func (f Format) View(data []byte) Array {
@@ -28,7 +31,7 @@ func (f Format) View(data []byte) Array {
 // number, so that every array has one encoding.
 func (f Format) Check(data []byte) error {
 	a := f.View(data)
-	if used := f.Count * f.width() % 8; used != 0 && a.data[len(a.data)-1]>>used != 0 {
+	if used := f.Bits() % 8; used != 0 && a.data[len(a.data)-1]>>used != 0 {
 		return fmt.Errorf("the unused bits of byte %d are not zero", len(a.data)-1)
 	}
 	if f.Radix == 1<<a.width {
@@ -84,13 +87,16 @@ func (a Array) Set(i, v int) {
 const MaskBits = 32
 
 // Equal returns a mask whose bit j says whether number first+j equals v, for j
-// below count. first is a multiple of 8. Looping over a mask spares the caller
-// a branch that random numbers would mispredict.
+// below count. Looping over a mask spares the caller a branch that random numbers
+// would mispredict.
 func (a Array) Equal(first, count, v int) uint32 {
 	var mask uint32
 	if a.width == 1 {
-		mask = a.load(uint(first)/8) ^ uint32(v-1)
-		return mask & (1<<count - 1)
+		at, shift := uint(first)/8, uint(first)%8
+		if mask = a.load(at) >> shift; shift+uint(count) > 32 {
+			mask |= uint32(a.data[at+4]) << (32 - shift)
+		}
+		return (mask ^ uint32(v-1)) & (1<<count - 1)
 	}
 	for j := range count {
 		mask |= uint32((a.Get(first+j)^v)-1) >> 31 << j

@@ -1,6 +1,9 @@
 package draw
 
-import "math/bits"
+import (
+	"math/bits"
+	"slices"
+)
 
 // A Recorder is a Source that notes the choices of another. A choice below n
 // takes ⌈log2 n⌉ bits of the tape, least significant first.
@@ -14,12 +17,27 @@ type Recorder struct {
 // Below returns the other source's next choice.
 func (r *Recorder) Below(n int) int {
 	choice := r.Source.Below(n)
-	r.pending |= uint64(choice) << r.count
-	for r.count += bits.Len(uint(n - 1)); r.count >= 8; r.count -= 8 {
+	r.put(choice, bits.Len(uint(n-1)))
+	return choice
+}
+
+func (r *Recorder) put(value, width int) {
+	r.pending |= uint64(value) << r.count
+	for r.count += width; r.count >= 8; r.count -= 8 {
 		r.tape = append(r.tape, byte(r.pending))
 		r.pending >>= 8
 	}
-	return choice
+}
+
+// note records packed choices that take count bits.
+func (r *Recorder) note(packed []byte, count int) {
+	if r.count == 0 {
+		r.tape = append(slices.Grow(r.tape, len(packed)), packed[:count/8]...)
+		packed, count = packed[count/8:], count%8
+	}
+	for i, b := range packed {
+		r.put(int(b), min(count-8*i, 8))
+	}
 }
 
 // Tape ends the recording, and returns it.
