@@ -20,20 +20,33 @@ func timed(cores int, run func()) contender {
 	return contender{cores, func() func() { return run }}
 }
 
-// race returns each contender's median time in milliseconds. They take turns
-// within each round, so that a busy spell on the machine slows all alike.
+// time runs one round, and returns its milliseconds.
+func (c contender) time() float64 {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(c.cores))
+	run := c.prepare()
+	runtime.GC()
+	return milliseconds(run)
+}
+
+// race returns each contender's median time in milliseconds.
 func race(contenders ...contender) []float64 {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
-	times := make([][]float64, len(contenders))
+	var measures []func() float64
+	for _, c := range contenders {
+		measures = append(measures, c.time)
+	}
+	return inTurns(measures...)
+}
+
+// inTurns returns the median of each measure. They take turns within each round,
+// so that a busy spell on the machine slows all alike.
+func inTurns(measures ...func() float64) []float64 {
+	times := make([][]float64, len(measures))
 	for range *rounds + 1 {
-		for i, c := range contenders {
-			runtime.GOMAXPROCS(c.cores)
-			run := c.prepare()
-			runtime.GC()
-			times[i] = append(times[i], milliseconds(run))
+		for i, measure := range measures {
+			times[i] = append(times[i], measure())
 		}
 	}
-	medians := make([]float64, len(contenders))
+	medians := make([]float64, len(measures))
 	for i, all := range times {
 		medians[i] = median(all[1:]) // the first round warms up
 	}

@@ -1,7 +1,9 @@
 package main
 
 import (
+	"fmt"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/klauspost/reedsolomon"
 
@@ -10,18 +12,46 @@ import (
 
 // threshold compares the schemes against collusion, on 1 GiB and one core.
 func threshold() {
-	heading("N", "T", "ms", "time / `Striped` at N = 2", "gain on `GalMulSliceXor`")
-	messages := evenMessages(giB, 32*kiB)
+	compareThresholds(evenMessages(giB, 32*kiB), [][2]int{{3, 2}, {4, 2}, {8, 4}, {16, 8}, {16, 1}})
+}
+
+// thresholdForEveryN takes T = N/2, and the least and the greatest T with a field.
+func thresholdForEveryN() {
+	var cases [][2]int
+	for n := 2; n <= 16; n++ {
+		for _, t := range slices.Compact([]int{1, n / 2, max(n-2, 1)}) {
+			cases = append(cases, [2]int{n, t})
+		}
+	}
+	compareThresholds(evenMessages(giB, 32*kiB), cases)
+}
+
+// thresholdOnOtherFiles has short files, long ones and real, uneven ones.
+func thresholdOnOtherFiles() {
+	src, _ := goFiles("src")
+	for _, files := range []struct {
+		name     string
+		messages [][]byte
+	}{{"256 MiB of 1 KiB", evenMessages(256*miB, kiB)}, {"1 GiB of 4 MiB", evenMessages(giB, 4*miB)}, {"`src`", src}} {
+		fmt.Printf("\n%s:\n", files.name)
+		compareThresholds(files.messages, [][2]int{{4, 2}, {8, 4}, {16, 8}})
+	}
+}
+
+// compareThresholds prints a row for each pair of N and T.
+func compareThresholds(messages [][]byte, cases [][2]int) {
+	heading("N", "T", "answer, ms", "time / `Striped` at N = 2", "gain on `GalMulSliceXor`", "`Query` / answer")
 	striped := newWorkload("Striped", 2, messages)
-	for _, c := range []struct{ n, t int }{{3, 2}, {4, 3}, {4, 2}, {8, 4}} {
-		w := &workload{must(sempir.NewThreshold(c.n, c.t, striped.db.Lengths())), messages, striped.db}
-		t := race(w.answer(1), striped.answer(1), goldberg(messages, c.n-c.t))
-		row("%d | %d | %.1f | %.2f | %.2f×", c.n, c.t, t[0], t[0]/t[1], t[2]/t[0])
+	for _, c := range cases {
+		n, colluding := c[0], c[1]
+		w := &workload{must(sempir.NewThreshold(n, colluding, striped.db.Lengths())), messages, striped.db}
+		t := race(w.answer(1), striped.answer(1), goldberg(messages, n-colluding), timed(1, func() { w.query() }))
+		row("%d | %d | %.1f | %.2f | %.2f× | %.2f", n, colluding, t[0], t[0]/t[1], t[2]/t[0], t[3]/t[0])
 	}
 }
 
 // goldberg is the server of Goldberg's scheme over GF(256): it adds up the blocks,
-// each times an element of the query.
+// each times an element of the query. The first message is the longest.
 func goldberg(messages [][]byte, blocks int) contender {
 	var field reedsolomon.LowLevel
 	return contender{1, func() func() {
@@ -32,7 +62,9 @@ func goldberg(messages [][]byte, blocks int) contender {
 		return func() {
 			answer := make([]byte, len(messages[0])/blocks)
 			for i, element := range query {
-				field.GalMulSliceXor(element, messages[i/blocks][i%blocks*len(answer):][:len(answer)], answer)
+				message := messages[i/blocks]
+				size := len(message) / blocks // leaves out a few bytes, in the peer's favour
+				field.GalMulSliceXor(element, message[i%blocks*size:][:size], answer[:size])
 			}
 		}
 	}}
