@@ -2,7 +2,16 @@
 // around it.
 package pace
 
-import "time"
+import (
+	"runtime"
+	"time"
+)
+
+const (
+	watched = 1500 * time.Microsecond
+	// maxStill equal readings in a row mean that the clock is coarse, or simulated.
+	maxStill = 1000
+)
 
 // Wait sleeps until a step has passed since start. If the work took longer than
 // that, it sleeps until two steps have passed, or four, and so on, so that a
@@ -12,5 +21,18 @@ func Wait(start time.Time, step time.Duration) {
 	for taken := time.Since(start); step < taken; {
 		step *= 2
 	}
-	time.Sleep(time.Until(start.Add(step)))
+	end := start.Add(step)
+	// A sleep lasts a whole number of milliseconds on some systems, and its end would
+	// keep the fraction at which the work ended. So the last stretch watches the clock.
+	time.Sleep(time.Until(end) - watched)
+	for still, left := 0, time.Until(end); left > 0 && still < maxStill; {
+		runtime.Gosched()
+		before := left
+		if left = time.Until(end); left == before {
+			still++
+		} else {
+			still = 0
+		}
+	}
+	time.Sleep(time.Until(end))
 }
