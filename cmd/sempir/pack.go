@@ -50,12 +50,14 @@ func writePack(cmd *cobra.Command, from *source, path string) error {
 	defer root.Close()
 	bar := progress{label: "packing"}
 	from.options.Progress = bar.update
+	checkOwner := watchOwner(cmd, path)
 	m, skipped, err := catalog.WritePack(cmd.Context(), path, root.FS(), &from.options)
 	if bar.clear(); errors.Is(err, fs.ErrExist) {
 		return withHint(err, "choose another name, or remove that file first")
 	} else if err != nil {
 		return err
 	}
+	checkOwner()
 	for _, entry := range skipped {
 		note(cmd, "left out %q (%s)", entry.Path, entry.Reason)
 	}
