@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -25,8 +26,8 @@ func assignAuthorities(cmd *cobra.Command, values, urls []string) (map[string]*x
 	}
 	var named, unnamed []assignment
 	for _, value := range values {
-		url, file, found := strings.Cut(value, "=")
-		if !found || !strings.Contains(url, "://") {
+		url, file := cutAuthority(value)
+		if url == "" {
 			unnamed = append(unnamed, assignment{file: value})
 			continue
 		}
@@ -65,6 +66,17 @@ func assignAuthorities(cmd *cobra.Command, values, urls []string) (map[string]*x
 	}
 	return pools, nil
 }
+
+// cutAuthority splits a value of --ca, whose URL may be absent. An equals sign in the
+// URL's password does not end it.
+func cutAuthority(value string) (url, file string) {
+	if match := namedAuthority.FindStringSubmatch(value); match != nil {
+		return match[1], match[2]
+	}
+	return "", value
+}
+
+var namedAuthority = regexp.MustCompile(`(?s)^([^=]*?://(?:[^/@]*@)?[^=]*)=(.*)$`)
 
 func isHTTPS(url string) bool { return strings.HasPrefix(strings.ToLower(url), "https:") }
 

@@ -9,17 +9,19 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/internal/defaults"
 	"github.com/semantic-pir/sempir/pirhttp"
 )
 
-// clientFlags say how list and get reach the servers.
+// clientFlags say how a command reaches the servers.
 type clientFlags struct {
 	urls, authorities []string
-	pin               string
+	pin, config       string
 	noCache           bool
 	options           pirhttp.ClientOptions
 	bar               progress
+	prepared          bool
 }
 
 func (f *clientFlags) add(cmd *cobra.Command) {
@@ -35,21 +37,54 @@ func (f *clientFlags) add(cmd *cobra.Command) {
 	flags.Var((*byteSize)(&f.options.MaxFileSize), "max-file-size", "refuse a catalogue with a longer file (default what the temporary folder holds)")
 	flags.Var((*byteSize)(&f.options.MaxManifestSize), "max-manifest-size", "refuse a longer manifest")
 	flags.BoolVar(&f.noCache, "no-cache", false, "do not use or keep manifests in your cache folder")
-	onRepeat(cmd, refuseRepeat, "pin", "collusion", "spare")
+	flags.StringVar(&f.config, "config", "", "read such flags from this `file`, one in a line (default $SEMPIR_CONFIG)")
+	onRepeat(cmd, refuseRepeat, "pin", "collusion", "spare", "config")
 }
 
-func (f *clientFlags) connect(cmd *cobra.Command) (client *pirhttp.Client, err error) {
-	// An empty --pin, as from an unset variable, must not mean no pin.
+// addTradeoffs adds the flags that show the servers something, for a smaller download.
+func (f *clientFlags) addTradeoffs(cmd *cobra.Command) {
+	f.options.Crowd = defaults.Crowd
+	flags := cmd.Flags()
+	flags.Var(classesFlag{&f.options}, "classes", "show the servers the file's size class, for a smaller download: a `number` of classes, or cuts like 8KiB,32KiB")
+	flags.Var((*positive)(&f.options.Crowd), "crowd", "least `number` of files in a size class")
+	onRepeat(cmd, refuseRepeat, "classes", "crowd")
+}
+
+// parsePin refuses an empty pin, as from an unset variable, which must not mean none.
+func parsePin(text string) (pin catalog.Digest, err error) {
+	if err := pin.UnmarshalText([]byte(text)); err != nil || pin == (catalog.Digest{}) {
+		return pin, withHint(fmt.Errorf("--pin %q is not a manifest digest", text), "it is the 64 hexadecimal digits that serve logs and list shows")
+	}
+	return pin, nil
+}
+
+// prepare reads the configuration and checks the flags, without contacting any
+// server. It does so once, and connect calls it.
+func (f *clientFlags) prepare(cmd *cobra.Command) (err error) {
+	if f.prepared {
+		return nil
+	}
+	if err := f.configure(cmd); err != nil {
+		return err
+	}
 	if cmd.Flags().Changed("pin") {
-		if err := f.options.Pin.UnmarshalText([]byte(f.pin)); err != nil || f.options.Pin == [32]byte{} {
-			return nil, withHint(fmt.Errorf("--pin %q is not a manifest digest", f.pin), "it is the 64 hexadecimal digits that serve logs and list shows")
+		if f.options.Pin, err = parsePin(f.pin); err != nil {
+			return err
 		}
 	}
 	if f.options.RootCAs, err = assignAuthorities(cmd, f.authorities, f.urls); err != nil {
-		return nil, withHint(err, "--ca takes a PEM file: one for each https --server in their order, or URL=FILE")
+		return withHint(err, "--ca takes a PEM file: one for each https --server in their order, or URL=FILE")
 	}
 	if cache, err := os.UserCacheDir(); err == nil && !f.noCache {
 		f.options.CacheDir = filepath.Join(cache, "sempir")
+	}
+	f.prepared = true
+	return nil
+}
+
+func (f *clientFlags) connect(cmd *cobra.Command) (client *pirhttp.Client, err error) {
+	if err := f.prepare(cmd); err != nil {
+		return nil, err
 	}
 	f.options.Progress = f.bar.update
 	f.options.LeftOut = func(fault *pirhttp.ServerError) {
@@ -67,5 +102,5 @@ func (f *clientFlags) connect(cmd *cobra.Command) (client *pirhttp.Client, err e
 	case len(f.urls) >= 2 && len(f.options.Cuts) > 0:
 		return nil, withHint(err, "check the URLs and the cuts; '--classes 4' chooses cuts that keep the --crowd")
 	}
-	return nil, withHint(err, "name each server, as in --server https://a.example --server https://b.example")
+	return nil, withHint(err, "name each server, as in --server https://a.example --server https://b.example, or give them in a --config file")
 }

@@ -1,30 +1,34 @@
 package main
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
-	"maps"
-	"math"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/cmd/sempir/internal/save"
-	"github.com/semantic-pir/sempir/internal/defaults"
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/selection"
 	"github.com/semantic-pir/sempir/pirhttp"
 )
 
+// A download is one run of get.
 type download struct {
-	servers     clientFlags
-	output, dir string
+	servers clientFlags
+	wanted  nameFlags
+	target  targetFlags
+	to      *save.Destination
+}
 
-	to   save.Destination
-	hint string // for when it cannot be written
+// A worklist sorts out what the user has named.
+type worklist struct {
+	needed  []int            // the files to fetch, as indices into the manifest
+	present []string         // the files that are there already
+	taken   []error          // for files whose place holds something else
+	missing []selection.Term // what names no file
 }
 
 func getCommand() *cobra.Command {
@@ -32,138 +36,145 @@ func getCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "get --server URL --server URL NAME...",
 		Short: "Fetch files so that no single server learns which",
-		Long: `Get fetches each named file, verifies it, and saves it under its name in the
-current folder. It skips a file that is there already, and overwrites only one
-that -o names. Every file costs the same download, at least the size of the
-longest, which is what hides it. --classes makes that far less, and shows the
-servers roughly how long the file is.`,
+		Long: `Get fetches each named file, folder/ or 'pattern*', verifies the files, and saves
+them under their names in the current folder. It skips a file that is there
+already, and overwrites one only with --update or -o. Every file costs the same
+download, at least the size of the longest, which is what hides it. --classes
+makes that far less, and shows the servers roughly how long the file is.`,
 		Example: "  sempir get --server http://127.0.0.1:8001 --server http://127.0.0.1:8002 -o out.pdf books/title.pdf",
-		Args:    takes(1, math.MaxInt),
+		Args:    d.wanted.require,
 		RunE:    d.run,
 	}
 	d.servers.add(cmd)
-	d.servers.options.Crowd = defaults.Crowd
-	flags := cmd.Flags()
-	flags.StringVarP(&d.output, "output", "o", "", "write to this `file`, replacing it; - is standard output")
-	flags.StringVar(&d.dir, "dir", ".", "save the files under this `folder`")
-	flags.Var(classesFlag{&d.servers.options}, "classes", "show the servers the file's size class, for a smaller download: a `number` of classes, or cuts like 8KiB,32KiB")
-	flags.Var((*positive)(&d.servers.options.Crowd), "crowd", "least `number` of files in a size class")
-	onRepeat(cmd, refuseRepeat, "classes", "crowd")
+	d.servers.addTradeoffs(cmd)
+	d.wanted.add(cmd)
+	d.target.add(cmd)
 	return cmd
 }
 
-func (d *download) chooseDestination(cmd *cobra.Command, names int) error {
-	switch {
-	case d.dir == "":
-		return withHint(errors.New("--dir is empty"), "leave it out for the current folder")
-	case !cmd.Flags().Changed("output"):
-		d.to, d.hint = save.Folder(d.dir), "choose another folder with --dir, or name the file with -o, which replaces it"
-	case cmd.Flags().Changed("dir"):
-		return withHint(errors.New("both -o and --dir are given"), "-o takes a whole path")
-	case names > 1:
-		return withHint(fmt.Errorf("-o takes one file, and %d are named", names), "use --dir for several")
-	default:
-		d.to, d.hint = save.File(d.output), "-o takes a file in a folder that exists, is writable and has room; --dir takes a folder"
-	}
-	return nil
-}
-
-func (d *download) run(cmd *cobra.Command, typed []string) error {
-	if err := d.chooseDestination(cmd, len(typed)); err != nil {
+func (d *download) run(cmd *cobra.Command, args []string) error {
+	if err := d.servers.prepare(cmd); err != nil {
 		return err
 	}
-	// Hashing the files that are there takes a time that no server should see.
-	places := map[string]save.Place{}
-	for _, name := range typed {
-		places[tidyName(name)] = d.to.Inspect(tidyName(name))
+	// Reading lists and hashing files take a time that no server should see.
+	terms, err := d.wanted.terms(cmd, args)
+	if err != nil {
+		return err
+	}
+	if d.to, err = d.target.inspect(cmd, args, terms); err != nil {
+		return err
 	}
 	client, err := d.servers.connect(cmd)
 	if err != nil {
 		return err
 	}
-	needed, present, err := d.sortOut(client.Manifest(), typed, places)
+	connected := time.Now()
+	files := client.Manifest().Files()
+	work, err := d.sortOut(files, terms, client.Superseded())
+	if err == nil {
+		err = d.servers.announce(cmd, client, files, work)
+	}
+	names := work.names(files)
+	evenOutSelection(connected, len(files))
 	if err != nil {
 		return err
 	}
-	if err := d.tellClasses(cmd, client, needed); err != nil {
-		return err
+	return d.fetch(cmd, client, names, work)
+}
+
+// sortOut finds every foreseeable fault before the first query. If a server has a
+// newer catalogue, a missing name is not one: to stop for it would tell that server
+// that the wanted file is new.
+func (d *download) sortOut(files []catalog.File, terms []selection.Term, superseded bool) (work worklist, err error) {
+	var found []int
+	if found, work.missing = selection.Match(files, terms); !superseded {
+		if err := missingError(files, work.missing); err != nil {
+			return work, err
+		}
 	}
-	saved, err := d.fetch(cmd, client, needed)
-	for _, name := range present {
-		note(cmd, "%q is there already", name)
+	if err := d.target.checkCount(len(found)); err != nil {
+		return work, err
 	}
-	for _, name := range needed {
-		if !saved[name] && len(typed) > 1 {
+	for _, i := range found {
+		switch needs, err := d.to.Needs(files[i]); {
+		case errors.Is(err, fs.ErrExist):
+			work.taken = append(work.taken, err)
+		case err != nil:
+			return work, d.target.explain(err)
+		case needs:
+			work.needed = append(work.needed, i)
+		default:
+			work.present = append(work.present, files[i].Name)
+		}
+	}
+	return work, nil
+}
+
+// missingNames returns one name to ask for in the place of each missing term.
+func (w worklist) missingNames() (names []string) {
+	for _, t := range w.missing {
+		names = append(names, selection.Tidy(t.Text))
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// names returns all that is to be asked for.
+func (w worklist) names(files []catalog.File) []string {
+	names := w.missingNames()
+	for _, i := range w.needed {
+		names = append(names, files[i].Name)
+	}
+	return names
+}
+
+func (d *download) fetch(cmd *cobra.Command, client *pirhttp.Client, names []string, work worklist) error {
+	var quiet time.Time // when the last retrieval had ended
+	saved := map[string]bool{}
+	d.servers.bar.label = "fetching"
+	err := client.FetchAll(cmd.Context(), names, func(name string, content io.WriterTo) error {
+		if quiet.IsZero() {
+			quiet = time.Now()
+		}
+		d.servers.bar.clear()
+		defer watchOwner(cmd, d.to.Path(name))()
+		err := d.to.Save(name, content)
+		saved[name] = err == nil
+		return d.target.explain(err)
+	})
+	if d.servers.bar.clear(); quiet.IsZero() {
+		quiet = time.Now()
+	}
+	defer evenOutSaving(quiet)
+	return d.conclude(cmd, client.Manifest(), names, saved, work, err)
+}
+
+// conclude tells what became of the files, and joins all that went wrong.
+func (d *download) conclude(cmd *cobra.Command, m *catalog.Manifest, names []string, saved map[string]bool, work worklist, fetching error) error {
+	if len(work.present) > mostNamed {
+		note(cmd, "%s are there already", plural(len(work.present), "file"))
+	} else {
+		for _, name := range work.present {
+			note(cmd, "%q is there already", name)
+		}
+	}
+	for _, name := range names {
+		if !saved[name] && len(names)+len(work.present)+len(work.taken) > 1 {
 			note(cmd, "%q was not saved", name)
 		}
 	}
-	return err
-}
 
-// sortOut finds every foreseeable fault before the first query.
-func (d *download) sortOut(m *catalog.Manifest, typed []string, places map[string]save.Place) (needed, present []string, err error) {
-	files, seen := m.Files(), map[int]bool{}
-	for _, name := range typed {
-		i, err := findName(m, name, hintForName)
-		if err != nil {
-			return nil, nil, err
-		}
-		switch needs, err := places[tidyName(name)].Needs(files[i]); {
-		case err != nil:
-			return nil, nil, withHint(err, d.hint)
-		case seen[i]:
-		case needs:
-			needed = append(needed, files[i].Name)
-		default:
-			present = append(present, files[i].Name)
-		}
-		seen[i] = true
+	var faults []error
+	// The client may have moved to a catalogue that has a missing name.
+	missing := slices.DeleteFunc(work.missing, func(t selection.Term) bool { return saved[selection.Tidy(t.Text)] })
+	switch _, hinted := errors.AsType[hintedError](fetching); {
+	case fetching == nil:
+	case hinted || knownHint(fetching) != "" || !errors.Is(fetching, fs.ErrNotExist):
+		faults = append(faults, withHint(fetching, hintFor(fetching, cmd)))
+	case len(missing) > 0:
+		faults = append(faults, withHint(noSuchFiles(missing), "it may be new; check the name, or try again once all servers have the same files"))
+	default:
+		faults = append(faults, withHint(fetching, "the servers have just removed it; see 'sempir list'"))
 	}
-	return needed, present, nil
-}
-
-// tellClasses says what the servers are about to learn, if classes were asked for.
-func (d *download) tellClasses(cmd *cobra.Command, client *pirhttp.Client, names []string) error {
-	if !cmd.Flags().Changed("classes") {
-		if cmd.Flags().Changed("crowd") {
-			note(cmd, "--crowd does nothing without --classes")
-		}
-		return nil
-	}
-	classes, wanted := map[int64]sempir.Class{}, map[int64]int{}
-	for _, name := range names {
-		class, err := client.Class(name)
-		if err != nil {
-			return err
-		}
-		classes[class.MinLength] = class
-		wanted[class.MinLength]++
-	}
-	for _, class := range slices.SortedFunc(maps.Values(classes), func(a, b sempir.Class) int { return cmp.Compare(a.MinLength, b.MinLength) }) {
-		note(cmd, "the servers learn that you want %s", describeClass(wanted[class.MinLength], class))
-		switch {
-		case class.MinLength == 0 && class.MaxLength == math.MaxInt64 && d.servers.options.Classes > 1:
-			note(cmd, "%s", noClasses(d.servers.options.Crowd))
-		case class.Messages == 1:
-			note(cmd, "warning: a class of one file tells the servers which file it is")
-		}
-	}
-	return nil
-}
-
-func (d *download) fetch(cmd *cobra.Command, client *pirhttp.Client, names []string) (saved map[string]bool, err error) {
-	saved, d.servers.bar.label = map[string]bool{}, "fetching"
-	defer d.servers.bar.clear()
-	err = client.FetchAll(cmd.Context(), names, func(name string, content io.WriterTo) error {
-		d.servers.bar.clear()
-		if err := d.to.Save(name, content); err != nil {
-			return withHint(err, d.hint)
-		}
-		saved[name] = true
-		return nil
-	})
-	if _, hinted := errors.AsType[hintedError](err); errors.Is(err, fs.ErrNotExist) && !hinted && knownHint(err) == "" {
-		err = withHint(err, "the servers have just removed it; see 'sempir list'")
-	}
-	return saved, err
+	return errors.Join(append(faults, d.target.explain(errors.Join(work.taken...)))...)
 }

@@ -2,40 +2,84 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
+	"io"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/spf13/cobra"
+
+	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/selection"
 )
 
 func listCommand() *cobra.Command {
 	var servers clientFlags
+	var wanted nameFlags
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use:     "list --server URL --server URL",
+		Use:     "list --server URL --server URL [NAME...]",
 		Short:   "List the files that the servers agree on",
-		Example: "  sempir list --server http://127.0.0.1:8001 --server http://127.0.0.1:8002",
-		Args:    takes(0, 0),
-		RunE: func(cmd *cobra.Command, _ []string) error {
+		Example: "  sempir list --server http://127.0.0.1:8001 --server http://127.0.0.1:8002 books/ '*.txt'",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := servers.prepare(cmd); err != nil {
+				return err
+			}
+			terms, err := wanted.terms(cmd, args)
+			if err != nil {
+				return err
+			}
 			client, err := servers.connect(cmd)
 			if err != nil {
 				return err
 			}
-			m := client.Manifest()
+			connected, m := time.Now(), client.Manifest()
 			fmt.Fprintln(cmd.ErrOrStderr(), "manifest", m.Digest())
-			if asJSON {
-				return writeJSON(cmd.OutOrStdout(), m)
+			noteSuperseded(cmd, client)
+			files, missing := only(m.Files(), terms)
+			if len(terms) > 0 {
+				evenOutSelection(connected, len(m.Lengths()))
 			}
-			out := bufio.NewWriter(cmd.OutOrStdout())
-			width := len(strconv.FormatInt(slices.Max(m.Lengths()), 10))
-			for _, f := range m.Files() {
-				fmt.Fprintf(out, "%*d  %s\n", width, f.Length, escapeControls(f.Name))
-			}
-			return out.Flush()
+			return cmp.Or(writeFiles(cmd.OutOrStdout(), files, asJSON), missing)
 		},
 	}
 	servers.add(cmd)
+	wanted.add(cmd)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the manifest as JSON")
 	return cmd
+}
+
+// only returns the files that the terms mean, or all if there are no terms. The
+// error is for terms that mean none.
+func only(files []catalog.File, terms []selection.Term) ([]catalog.File, error) {
+	if len(terms) == 0 {
+		return files, nil
+	}
+	found, missing := selection.Match(files, terms)
+	slices.Sort(found)
+	chosen := make([]catalog.File, len(found))
+	for at, i := range found {
+		chosen[at] = files[i]
+	}
+	return chosen, missingError(files, missing)
+}
+
+func writeFiles(w io.Writer, files []catalog.File, asJSON bool) error {
+	if asJSON { // in the form of a manifest
+		return writeJSON(w, struct {
+			Version int            `json:"version"`
+			Files   []catalog.File `json:"files"`
+		}{1, files})
+	}
+	var longest int64
+	for _, f := range files {
+		longest = max(longest, f.Length)
+	}
+	out, width := bufio.NewWriter(w), len(strconv.FormatInt(longest, 10))
+	for _, f := range files {
+		fmt.Fprintf(out, "%*d  %s\n", width, f.Length, escapeControls(f.Name))
+	}
+	return out.Flush()
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"path"
 	"slices"
@@ -10,33 +11,69 @@ import (
 	"github.com/agnivade/levenshtein"
 
 	"github.com/semantic-pir/sempir/catalog"
-	"github.com/semantic-pir/sempir/internal/folder"
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/selection"
 )
 
-// tidyName spells a typed name as a manifest would.
-func tidyName(typed string) string {
-	return folder.Normalize(strings.TrimPrefix(strings.ReplaceAll(typed, `\`, "/"), "./"))
-}
+// mostNamed is how many names a message gives before it just counts them.
+const mostNamed = 10
 
 // findName returns the index of a typed name, or an error with a hint.
 func findName(m *catalog.Manifest, typed string, hint func([]catalog.File, string) string) (int, error) {
-	i, err := m.Lookup(tidyName(typed))
+	i, err := m.Lookup(selection.Tidy(typed))
 	if err != nil {
-		return 0, withHint(fmt.Errorf("there is no file %q", typed), hint(m.Files(), tidyName(typed)))
+		return 0, withHint(fmt.Errorf("there is no file %q", typed), hint(m.Files(), selection.Tidy(typed)))
 	}
 	return i, nil
 }
 
+// missingError names the terms that mean no file, if any, with a hint for the first.
+func missingError(files []catalog.File, missing []selection.Term) error {
+	if len(missing) == 0 {
+		return nil
+	}
+	return withHint(noSuchFiles(missing), hintForName(files, selection.Tidy(missing[0].Text)))
+}
+
+func noSuchFiles(missing []selection.Term) error {
+	var errs []error
+	for _, t := range missing[:min(len(missing), mostNamed)] {
+		err := fmt.Errorf("there is no file %.300q", t.Text)
+		if strings.HasSuffix(selection.Tidy(t.Text), "/") {
+			err = fmt.Errorf("there is no folder %.300q", t.Text)
+		} else if len(t.Patterns) > 0 {
+			err = fmt.Errorf("no file matches %.300q", t.Text)
+		}
+		if t.Origin != "" {
+			err = fmt.Errorf("%s: %w", t.Origin, err)
+		}
+		errs = append(errs, err)
+	}
+	if more := len(missing) - mostNamed; more > 0 {
+		errs = append(errs, fmt.Errorf("and %d more", more))
+	}
+	return errors.Join(errs...)
+}
+
 func hintForName(files []catalog.File, name string) string {
-	prefix := strings.TrimRight(name, "/*") + "/"
-	if slices.ContainsFunc(files, func(f catalog.File) bool { return strings.HasPrefix(f.Name, prefix) }) {
-		return "it is a folder, so name each of its files; 'sempir list' shows them"
+	means := func(text string) bool {
+		found, _ := selection.Match(files, []selection.Term{selection.Parse(text)})
+		return len(found) > 0
 	}
-	if near := nearestNames(files, name); len(near) > 0 {
+	_, within, _ := strings.Cut(name, "/")
+	_, malformed := path.Match(name, "")
+	switch near := nearestNames(files, name); {
+	case name != "" && means(name+"/"):
+		return fmt.Sprintf("it is a folder; %q takes all that is in it", name+"/")
+	case strings.Contains(name, "*") && malformed == nil && !means(within):
+		return "* does not match a slash, and there is no **; 'sempir list' shows all names"
+	case len(near) > 0:
 		return didYouMean(near)
-	}
-	if _, within, _ := strings.Cut(name, "/"); slices.ContainsFunc(files, func(f catalog.File) bool { return f.Name == within }) {
+	case means(within):
 		return fmt.Sprintf("names start inside the served folder; did you mean %q?", within)
+	case malformed != nil:
+		return "as a pattern, it has a [ that is not closed, or a range that is not whole"
+	case strings.ContainsAny(name, ",;\t"):
+		return "give each name as an argument or on a line of its own, with no other columns"
 	}
 	return "no name is close to it; 'sempir list' shows them all"
 }

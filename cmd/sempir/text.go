@@ -105,6 +105,11 @@ func describeClass(wanted int, c sempir.Class) string {
 	if wanted > 1 {
 		count = commas(float64(wanted))
 	}
+	return count + " of " + describeFiles(c)
+}
+
+// describeFiles gives a text like "9,047 files of up to 8 KiB".
+func describeFiles(c sempir.Class) string {
 	var sizes []string
 	if c.MinLength > 0 {
 		sizes = append(sizes, "more than "+exactSize(c.MinLength-1, " "))
@@ -112,7 +117,7 @@ func describeClass(wanted int, c sempir.Class) string {
 	if c.MaxLength < math.MaxInt64 {
 		sizes = append(sizes, "up to "+exactSize(c.MaxLength, " "))
 	}
-	return fmt.Sprintf("%s of %s of %s", count, plural(c.Messages, "file"), cmp.Or(strings.Join(sizes, " and "), "any size"))
+	return fmt.Sprintf("%s of %s", plural(c.Messages, "file"), cmp.Or(strings.Join(sizes, " and "), "any size"))
 }
 
 func didYouMean(choices []string) string {

@@ -46,16 +46,20 @@ func (d File) resolve() (t target, err error) {
 	return t, err
 }
 
-// Inspect implements [Destination].
-func (d File) Inspect(string) Place {
+// Inspect finds whether the file can be written.
+func (d File) Inspect() *Destination {
 	t, err := d.resolve()
 	if err == nil && !t.stdout && !t.stream {
 		err = atomicfile.Anywhere.Probe(filepath.Dir(t.path))
 	}
-	return Place{obstacle: cannotWrite(string(d), err)}
+	return &Destination{
+		folders: map[string]error{"": cannotWrite(string(d), err)},
+		save:    d.Save,
+		path:    func(string) string { return string(d) },
+	}
 }
 
-// Save implements [Destination].
+// Save writes the file, whatever its name in the catalogue.
 func (d File) Save(_ string, content io.WriterTo) error {
 	t, err := d.resolve()
 	switch {

@@ -4,32 +4,53 @@ package save
 import (
 	"fmt"
 	"io"
+	"path"
+	"strings"
 
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/internal/atomicfile"
 	"github.com/semantic-pir/sempir/internal/folder"
 )
 
-// A Destination is where files go.
-type Destination interface {
-	// Inspect finds what is in the named file's place, and whether it can be saved.
-	Inspect(name string) Place
-	Save(name string, content io.WriterTo) error
+// A Destination is where files go, with what was found there. It is made before any
+// server is contacted, since a server must not see how long that search takes.
+type Destination struct {
+	places  map[string]place
+	folders map[string]error // what keeps new files out, by name with a final slash
+	save    func(name string, content io.WriterTo) error
+	path    func(name string) string
 }
 
-// A Place is where one file will go.
-type Place struct {
-	holds    *catalog.Digest // of a file that is there, and would not be replaced
+// A place is where one file will go.
+type place struct {
+	holds    *catalog.Digest // of a file that is there
+	replace  bool            // that file may be replaced
 	obstacle error
 }
 
-// Needs reports whether the file is yet to be saved, or what keeps it from that.
-func (p Place) Needs(f catalog.File) (bool, error) {
-	if p.holds != nil && *p.holds == f.SHA256 {
-		return false, nil
+// Needs reports whether the file is yet to be saved, or what keeps it from that,
+// which wraps [fs.ErrExist] if its name is taken. It does not touch the disk.
+func (d *Destination) Needs(f catalog.File) (bool, error) {
+	if p, ok := d.places[f.Name]; ok {
+		if p.holds != nil && *p.holds == f.SHA256 {
+			return false, nil
+		}
+		return true, p.obstacle
 	}
-	return true, p.obstacle
+	for dir := f.Name; dir != ""; {
+		dir, _ = path.Split(strings.TrimSuffix(dir, "/"))
+		if obstacle, ok := d.folders[dir]; ok {
+			return true, obstacle
+		}
+	}
+	return true, nil
 }
+
+// Save writes the named file.
+func (d *Destination) Save(name string, content io.WriterTo) error { return d.save(name, content) }
+
+// Path returns where the named file goes.
+func (d *Destination) Path(name string) string { return d.path(name) }
 
 func cannotWrite(path string, err error) error {
 	if err == nil {

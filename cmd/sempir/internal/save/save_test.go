@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/selection"
 )
 
 var errBroken = errors.New("broken")
@@ -59,17 +60,62 @@ func TestSaveTrustsNoInspection(t *testing.T) {
 func TestOnlyTheRightFileIsAccepted(t *testing.T) {
 	dir := t.TempDir()
 	require.NoError(t, Folder(dir).Save("a", strings.NewReader("right")))
-	right := catalog.File{SHA256: sha256.Sum256([]byte("right"))}
+	right := catalog.File{Name: "a", SHA256: sha256.Sum256([]byte("right"))}
 
-	needed, err := Folder(dir).Inspect("a").Needs(right)
+	needed, err := inspect(t, dir, false, "a").Needs(right)
 	require.NoError(t, err)
 	require.False(t, needed)
-	_, err = Folder(dir).Inspect("a").Needs(catalog.File{})
-	require.ErrorIs(t, err, fs.ErrExist)
-	for _, d := range []Destination{Folder(dir), Folder(dir + "/new/folder"), File(dir + "/a")} {
-		needed, err = d.Inspect("sub/b").Needs(right)
+	_, err = inspect(t, dir, false, "a").Needs(catalog.File{Name: "a"})
+	require.ErrorIs(t, err, ErrDiffers)
+	right.Name = "sub/b"
+	for _, d := range []*Destination{inspect(t, dir, false, "sub/b"), inspect(t, dir+"/new/folder", false, "sub/"), File(dir + "/a").Inspect()} {
+		needed, err = d.Needs(right)
 		require.NoError(t, err)
 		require.True(t, needed)
 	}
 	requireOnly(t, dir, "a", "right")
+}
+
+func inspect(t *testing.T, dir string, update bool, typed string) *Destination {
+	d, err := Folder(dir).Inspect(t.Context(), []selection.Term{selection.Parse(typed)}, update)
+	require.NoError(t, err)
+	return d
+}
+
+// Needs runs while the servers wait, so it must know everything without the disk.
+func TestInspectHashesTheMatchesAndNothingElse(t *testing.T) {
+	dir := t.TempDir()
+	for _, name := range []string{"top.go", "a/x.go", "a/x.txt", "a/deep/y.go", "b/z.go"} {
+		require.NoError(t, Folder(dir).Save(name, strings.NewReader("same")))
+	}
+	require.NoError(t, os.Symlink(".", filepath.Join(dir, "b/loop")))
+	for typed, names := range map[string]string{
+		"a/":     "a/deep/y.go a/x.go a/x.txt",
+		"*/*.go": "a/x.go b/z.go",
+		"?/d*/":  "a/deep/y.go",
+		"*.go":   "top.go",
+		"b/":     "b/loop/z.go b/z.go",
+	} {
+		var hashed []string
+		for name, p := range inspect(t, dir, false, typed).places {
+			if p.holds != nil {
+				hashed = append(hashed, name)
+			}
+		}
+		require.ElementsMatch(t, strings.Fields(names), hashed, typed)
+	}
+}
+
+func TestAnUpdateReplacesOnlyWhatItFound(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, Folder(dir).Save("a", strings.NewReader("old")))
+	d := inspect(t, dir, true, "./")
+	require.ErrorIs(t, d.Save("a", breaking()), errBroken)
+	requireOnly(t, dir, "a", "old")
+	require.NoError(t, d.Save("a", strings.NewReader("new")))
+	requireOnly(t, dir, "a", "new")
+
+	// Where letter case means nothing, this could be another file of the same run.
+	require.NoError(t, d.Save("b", strings.NewReader("first")))
+	require.ErrorIs(t, d.Save("b", strings.NewReader("second")), fs.ErrExist)
 }

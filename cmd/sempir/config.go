@@ -1,0 +1,179 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/flagfile"
+)
+
+const (
+	configVariable = "SEMPIR_CONFIG"
+	maxConfigSize  = 1 << 20
+)
+
+// configure adds the flags of the configuration file, if there is one, to those of
+// the command line.
+func (f *clientFlags) configure(cmd *cobra.Command) error {
+	path, source := os.Getenv(configVariable), configVariable
+	if cmd.Flags().Changed("config") {
+		if f.config == "" {
+			return withHint(errors.New("--config is empty"), "give a file, or leave it out")
+		}
+		if path != "" && filepath.Clean(path) != filepath.Clean(f.config) {
+			note(cmd, "--config takes the place of %s, so %q is not read", configVariable, path)
+		}
+		path, source = f.config, "--config"
+	}
+	if path == "" {
+		return nil
+	}
+	text, err := readText(cmd, path, maxConfigSize)
+	if err != nil {
+		return withHint(fmt.Errorf("%s %q: %w", source, path, err), "it takes a text file with one flag in a line")
+	}
+	c := newConfig(path)
+	settings, err := flagfile.Parse(text, c.isSwitch)
+	if err == nil {
+		err = c.apply(cmd, settings)
+	}
+	if err != nil {
+		return withHint(fmt.Errorf("%s, %w", nameOfInput(path), err), "the file of "+source+" takes "+c.names())
+	}
+	if len(settings) == 0 { // as when a pipe was read before, or its writer failed
+		note(cmd, "warning: %s gives no flags", nameOfInput(path))
+	}
+	return nil
+}
+
+// A config is a file of the flags that describe a deployment. One file serves every
+// command, so it has flags of its own, on which each line is tried first.
+type config struct {
+	path  string
+	flags *pflag.FlagSet
+}
+
+func newConfig(path string) config {
+	var all clientFlags
+	holder := new(cobra.Command)
+	all.add(holder)
+	all.addTradeoffs(holder)
+	return config{path, holder.Flags()}
+}
+
+func (c config) names() string {
+	var names []string
+	c.flags.VisitAll(func(flag *pflag.Flag) { names = append(names, "--"+flag.Name) })
+	return strings.Join(slices.DeleteFunc(names, func(name string) bool { return name == "--config" }), " ")
+}
+
+func (c config) isSwitch(name string) (bool, error) {
+	if flag := c.flags.Lookup(name); flag != nil && name != "config" {
+		return flag.NoOptDefVal != "", nil
+	}
+	for known := range strings.FieldsSeq(c.names()) {
+		if levenshtein.ComputeDistance("--"+strings.ToLower(name), known) <= min(2, len(name)/3) {
+			return false, fmt.Errorf("there is no flag --%s; %s", name, didYouMean([]string{known}))
+		}
+	}
+	return false, fmt.Errorf("--%s does not describe a deployment", name)
+}
+
+// apply sets the command's flags as if the file's came first on its command line.
+func (c config) apply(cmd *cobra.Command, settings []flagfile.Setting) error {
+	typed := map[string]bool{}
+	cmd.Flags().Visit(func(flag *pflag.Flag) { typed[flag.Name] = true })
+	for _, s := range settings {
+		err := c.set(&s)
+		if err == nil {
+			err = c.passOn(cmd, s, typed[s.Name])
+		}
+		if err != nil {
+			return fmt.Errorf("line %d: %w", s.Line, err)
+		}
+	}
+	for _, name := range []string{"server", "ca"} { // these pair up by their order
+		first, list := c.flags.Lookup(name).Value.(pflag.SliceValue).GetSlice(), cmd.Flags().Lookup(name).Value.(pflag.SliceValue)
+		if typed[name] && len(first) > 0 {
+			note(cmd, "--%s adds to the %d in %s", name, len(first), nameOfInput(c.path))
+		}
+		list.Replace(slices.Concat(first, list.GetSlice()))
+	}
+	return nil
+}
+
+// set checks a line, alone and against the earlier ones.
+func (c config) set(s *flagfile.Setting) (err error) {
+	switch s.Name {
+	case "server":
+		if u, err := url.Parse(s.Value); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+			return errors.New("--server is not like https://host:port/prefix")
+		}
+	case "ca":
+		s.Value, err = c.locateAuthority(s.Value)
+	case "pin":
+		_, err = parsePin(s.Value)
+	case "spare", "stall-timeout":
+		if strings.HasPrefix(s.Value, "-") {
+			err = fmt.Errorf("--%s is negative", s.Name)
+		}
+	}
+	flag := c.flags.Lookup(s.Name)
+	old, repeated := flag.Value.String(), flag.Changed && !isList(flag)
+	if err = cmp.Or(err, c.flags.Set(s.Name, s.Value)); err == nil && repeated && flag.Value.String() != old {
+		err = fmt.Errorf("--%s was already given as %q", s.Name, old)
+	}
+	return err
+}
+
+// locateAuthority makes the file in a value of --ca relative to the configuration,
+// since the current folder may hold anyone's files.
+func (c config) locateAuthority(value string) (string, error) {
+	_, file := cutAuthority(value)
+	prefix := strings.TrimSuffix(value, file)
+	if home, err := os.UserHomeDir(); err == nil && strings.HasPrefix(file, "~/") {
+		file = filepath.Join(home, file[2:])
+	} else if file != "" && !filepath.IsAbs(file) {
+		file = filepath.Join(filepath.Dir(c.path), file)
+	}
+	if _, _, err := readAuthorities(file); err != nil {
+		return "", fmt.Errorf("--ca %q: %w", file, err)
+	}
+	return prefix + file, nil
+}
+
+// passOn gives a checked line to the command, whose own line may have that flag too.
+func (c config) passOn(cmd *cobra.Command, s flagfile.Setting, typed bool) error {
+	flag := cmd.Flags().Lookup(s.Name)
+	if flag == nil {
+		if cmd.Name() != "list" { // which makes no query
+			note(cmd, "%s does not use the --%s in %s", cmd.Name(), s.Name, nameOfInput(c.path))
+		}
+		return nil
+	}
+	switch _, guarded := flag.Value.(*watchedFlag); {
+	case isList(flag):
+	case !typed:
+		return cmd.Flags().Set(s.Name, s.Value)
+	case guarded && flag.Value.Set(s.Value) != nil:
+		return fmt.Errorf("--%s has another value on the command line, and guards privacy", s.Name)
+	case flag.Value.String() != c.flags.Lookup(s.Name).Value.String():
+		note(cmd, "--%s=%s overrides %s, line %d", s.Name, flag.Value, nameOfInput(c.path), s.Line)
+	}
+	return nil
+}
+
+func isList(flag *pflag.Flag) bool {
+	_, ok := flag.Value.(pflag.SliceValue)
+	return ok
+}
