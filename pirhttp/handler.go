@@ -21,12 +21,13 @@ type HandlerOptions struct {
 	// operator should share it. Empty means a random ID.
 	Operator string
 	// MaxInFlight is the most queries that are being read, answered or sent at
-	// once; more get status 503. Each holds its query and about 1 MiB. Zero means
-	// 256.
+	// once; more get status 503. Each holds its query and up to 1 MiB of its answer.
+	// Zero means 1024, which is 32 clients that each keep 32 in flight. What queries
+	// have beyond their first MiB must also fit in 256 MiB together.
 	MaxInFlight int
 	// MaxQuerySize is the longest query, in bytes. Zero means 1 MiB or the longest
-	// query of [sempir.Striped] and [sempir.Threshold] for the catalogue, whichever
-	// is more. Only [sempir.Scheme1] can need more.
+	// query of [sempir.Striped], [sempir.Threshold] and [sempir.Bundle] for the
+	// catalogue, whichever is more. Only [sempir.Scheme1] can need more.
 	MaxQuerySize int
 	// KeepPrevious is how long the handler also answers for the catalogue that
 	// [Handler.SetCatalog] replaces. If all operators switch within that time of

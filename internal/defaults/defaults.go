@@ -7,7 +7,7 @@ import "time"
 const (
 	MaxTotalSize    = 16 << 30
 	MaxManifestSize = 32 << 20
-	MaxInFlight     = 256
+	MaxInFlight     = 1024
 	StallTimeout    = 30 * time.Second
 	Crowd           = 100
 

@@ -15,17 +15,49 @@ type stuckResponse struct{ http.ResponseWriter }
 func (stuckResponse) SetReadDeadline(time.Time) error  { return nil }
 func (stuckResponse) SetWriteDeadline(time.Time) error { return nil }
 
-func TestEvictedRequestsCountUntilTheyEnd(t *testing.T) {
-	stalled := func() *exchange {
-		x := newExchange(stuckResponse{}, httptest.NewRequest("POST", "/", nil))
-		x.waitingSince = time.Now().Add(-2 * evictAfter)
-		return x
+// stalledFor returns an exchange whose client has kept it waiting for some time.
+func stalledFor(d time.Duration) *exchange {
+	x := newExchange(stuckResponse{}, httptest.NewRequest("POST", "/", nil))
+	if d > 0 {
+		x.waitingSince = time.Now().Add(-d)
 	}
+	return x
+}
+
+func TestEvictedRequestsCountUntilTheyEnd(t *testing.T) {
 	a := newAdmission(1)
-	first := stalled()
-	require.True(t, a.enter(first))
-	require.True(t, a.enter(stalled()))
-	require.False(t, a.enter(stalled()))
+	first := stalledFor(time.Hour)
+	require.True(t, a.enter(first, 0))
+	require.True(t, a.enter(stalledFor(time.Hour), 0))
+	require.False(t, a.enter(stalledFor(time.Hour), 0))
 	a.leave(first)
-	require.True(t, a.enter(stalled()))
+	require.True(t, a.enter(stalledFor(time.Hour), 0))
+}
+
+func TestTheLongestStallIsEvictedFirst(t *testing.T) {
+	a, stopped := newAdmission(100), stalledFor(time.Hour)
+	require.True(t, a.enter(stopped, 0))
+	for range 100 {
+		require.True(t, a.enter(stalledFor(2*evictAfter), 0))
+	}
+	require.True(t, stopped.evicted)
+	require.Equal(t, 1, a.evicted)
+}
+
+func TestLongQueriesShareABudgetThatShortOnesDoNotNeed(t *testing.T) {
+	a, short, long := newAdmission(100), stalledFor(time.Hour), stalledFor(0)
+	require.True(t, a.enter(short, shortQuery))
+	require.True(t, a.enter(long, 2*maxExcess), "any one query fits")
+	require.False(t, a.enter(stalledFor(0), shortQuery+1))
+	require.False(t, short.evicted, "which would free nothing")
+	require.True(t, a.enter(stalledFor(0), shortQuery))
+
+	a.leave(long)
+	stalled := stalledFor(time.Minute)
+	require.True(t, a.enter(stalled, shortQuery+maxExcess/2))
+	require.True(t, a.enter(stalledFor(0), shortQuery+maxExcess/2))
+	require.True(t, a.enter(stalledFor(0), shortQuery+maxExcess/2))
+	require.True(t, stalled.evicted)
+	a.leave(stalled)
+	require.False(t, a.enter(stalledFor(0), shortQuery+1))
 }

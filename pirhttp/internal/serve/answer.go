@@ -17,17 +17,47 @@ import (
 // its multiples, so that those of different answers can share a pass.
 const partSize = 1 << 20
 
+// serveAnswer admits a request and reads its query.
 func (h *Handler) serveAnswer(x *exchange, r *http.Request) {
-	if !h.admission.enter(x) {
+	held := h.catalogs.Load()
+	var digest catalog.Digest
+	errDigest := digest.UnmarshalText([]byte(r.Header.Get(wire.ManifestHeader)))
+	c := held.find(digest)
+	limit := cmp.Or(c, held.current).maxQuerySize
+	size := r.ContentLength
+	if size < 0 || size > limit {
+		size = 0 // it will be refused unread
+	}
+	if !h.admission.enter(x, size) {
 		x.response.Header().Set("Retry-After", "1")
 		x.refuse(http.StatusServiceUnavailable, "too many queries are in flight")
 		return
 	}
 	defer h.admission.leave(x)
-	c, q, ok := readQuery(x, r, h.catalogs.Load())
-	if !ok {
-		return
+	// Read the query before any refusal, or a client that is still sending may see the
+	// connection close instead of the reason.
+	q := make(sempir.Query, size)
+	switch err := x.readFull(r.Body, q); {
+	case err != nil:
+		x.refuse(http.StatusRequestTimeout, "the query did not arrive")
+	case errDigest != nil:
+		x.refuse(http.StatusBadRequest, fmt.Sprintf("header %s: %v", wire.ManifestHeader, errDigest))
+	case c == nil:
+		x.refuse(http.StatusConflict, fmt.Sprintf("the catalogue is now %v", held.current.digest()))
+	case r.ContentLength < 0:
+		x.refuse(http.StatusLengthRequired, "a query needs a Content-Length")
+	case r.ContentLength > limit:
+		x.refuse(http.StatusRequestEntityTooLarge, fmt.Sprintf("the query has %d bytes, and the limit is %d", r.ContentLength, limit))
+	default:
+		if c != held.current {
+			x.response.Header().Set(wire.CurrentHeader, held.current.digest().String())
+		}
+		h.answer(x, r, c, q)
 	}
+}
+
+// answer checks a query and the offset that it asks for, and sends the answer.
+func (h *Handler) answer(x *exchange, r *http.Request, c *servedCatalog, q sempir.Query) {
 	prepared, err := c.catalog.Database().Prepare(q)
 	if err != nil {
 		x.refuse(http.StatusBadRequest, err.Error())
@@ -38,51 +68,14 @@ func (h *Handler) serveAnswer(x *exchange, r *http.Request) {
 		x.refuse(http.StatusBadRequest, fmt.Sprintf("header %s is not a number from 0 to %d", wire.OffsetHeader, prepared.Size()))
 		return
 	}
-	h.stream(r.Context(), x, c, prepared, offset)
-}
-
-// readQuery returns the query of a request and the catalogue that it is for, or
-// refuses the request.
-func readQuery(x *exchange, r *http.Request, held *catalogs) (c *servedCatalog, q sempir.Query, ok bool) {
-	var digest catalog.Digest
-	errDigest := digest.UnmarshalText([]byte(r.Header.Get(wire.ManifestHeader)))
-	c = held.find(digest)
-	limit := cmp.Or(c, held.current).maxQuerySize
-	fits := r.ContentLength >= 0 && r.ContentLength <= int64(limit)
-	// Read the query before any refusal, or a client that is still sending may see the
-	// connection close instead of the reason.
-	if fits {
-		q = make(sempir.Query, r.ContentLength)
-		if err := x.readFull(r.Body, q); err != nil {
-			x.refuse(http.StatusRequestTimeout, "the query did not arrive")
-			return nil, nil, false
-		}
-	}
-	switch {
-	case errDigest != nil:
-		x.refuse(http.StatusBadRequest, fmt.Sprintf("header %s: %v", wire.ManifestHeader, errDigest))
-	case c == nil:
-		x.refuse(http.StatusConflict, fmt.Sprintf("the catalogue is now %v", held.current.digest()))
-	case r.ContentLength < 0:
-		x.refuse(http.StatusLengthRequired, "a query needs a Content-Length")
-	case !fits:
-		x.refuse(http.StatusRequestEntityTooLarge, fmt.Sprintf("the query has %d bytes, and the limit is %d", r.ContentLength, limit))
-	default:
-		if c != held.current {
-			x.response.Header().Set(wire.CurrentHeader, held.current.digest().String())
-		}
-		return c, q, true
-	}
-	return nil, nil, false
+	h.stream(r.Context(), x, c, c.queueFor(q, prepared), prepared, offset)
 }
 
 // stream sends an answer from an offset on. It waits for the client only between
 // batches, so a slow client holds no other back.
-func (h *Handler) stream(ctx context.Context, x *exchange, c *servedCatalog, q *sempir.Prepared, offset int64) {
+func (h *Handler) stream(ctx context.Context, x *exchange, c *servedCatalog, key queueKey, q *sempir.Prepared, offset int64) {
 	buffer := buffers.Get(int(min(q.Size()-offset, partSize)))
 	defer buffers.Put(buffer)
-	key := queueKey{catalog: c}
-	key.class.Least, key.class.Most = q.Class()
 	for at := offset; at == offset || at < q.Size(); {
 		part := sempir.Part{Query: q, Offset: at, Bytes: (*buffer)[:min(q.Size()-at, partSize-at%partSize)]}
 		err := h.batcher.fill(ctx, key, part)

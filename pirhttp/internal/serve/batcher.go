@@ -7,31 +7,27 @@ import (
 	"sync/atomic"
 
 	"github.com/semantic-pir/sempir"
-	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 const (
 	// maxBatch bounds how long a batch keeps later queries waiting.
 	maxBatch = 64
-	// maxPasses bounds the working memory, however many classes clients make up.
-	maxPasses = 16
+	// Each tier of cost has its own limit on the passes that run at once, so a cheap
+	// query never waits for a dear one, however many classes clients make up. The limits
+	// also bound the working memory. A pass of tier 0 takes about one core. Any other
+	// takes all of them, so more passes would only crowd the cheap ones out.
+	maxCheapPasses = 16
+	maxDearPasses  = 2
 )
 
-// A queueKey names the queue of the parts that read the same files. Queues run side
-// by side, so a class of small files does not wait for one of large files.
-type queueKey struct {
-	catalog *servedCatalog
-	class   wire.Class
-}
-
 // A batcher computes together the parts that arrive while their queue is busy. It
-// has no timer: a part that finds its queue idle starts at once.
+// has no timer: a part that finds its queue idle starts as soon as its tier allows.
 type batcher struct {
 	compute func(context.Context, []sempir.Part) error
-	passes  chan struct{} // holds a token for each batch that is being computed
 
 	mu      sync.Mutex
 	queues  map[queueKey][]*pending // has an entry for each queue that is running
+	tiers   map[int]chan struct{}   // each holds a token for each of its running passes
 	observe func(queries int)
 }
 
@@ -43,7 +39,7 @@ type pending struct {
 }
 
 func newBatcher(compute func(context.Context, []sempir.Part) error) *batcher {
-	return &batcher{compute: compute, passes: make(chan struct{}, maxPasses), queues: map[queueKey][]*pending{}}
+	return &batcher{compute: compute, queues: map[queueKey][]*pending{}, tiers: map[int]chan struct{}{0: make(chan struct{}, maxCheapPasses)}}
 }
 
 // fill computes a part. Once it has returned, nothing writes to the part's bytes.
@@ -70,9 +66,12 @@ func (b *batcher) withdraw(key queueKey, p *pending) {
 	}
 }
 
+// run computes the batches of a queue until it is empty. The queues of a tier take
+// turns, since a channel serves those that wait for it in order.
 func (b *batcher) run(key queueKey) {
+	passes := b.passesOf(key.tier)
 	for more := true; more; {
-		b.passes <- struct{}{}
+		passes <- struct{}{}
 		batch, observe := b.take(key)
 		if more = len(batch) > 0; more {
 			if observe != nil {
@@ -80,8 +79,17 @@ func (b *batcher) run(key queueKey) {
 			}
 			b.computeTogether(batch)
 		}
-		<-b.passes
+		<-passes
 	}
+}
+
+func (b *batcher) passesOf(tier int) chan struct{} {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.tiers[tier] == nil {
+		b.tiers[tier] = make(chan struct{}, maxDearPasses)
+	}
+	return b.tiers[tier]
 }
 
 // take returns the part that has waited longest, and those that can share its
@@ -102,7 +110,7 @@ func (b *batcher) take(key queueKey) (batch []*pending, observe func(int)) {
 	return batch, b.observe
 }
 
-// computeTogether gives up once every client of the batch has left.
+// computeTogether runs one pass, which it cancels if every client of the batch leaves.
 func (b *batcher) computeTogether(batch []*pending) {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()

@@ -10,7 +10,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/semantic-pir/sempir"
-	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // An echo copies the first byte of each part to the second, once it is released.
@@ -68,33 +67,69 @@ func TestBatcher(t *testing.T) {
 	})
 }
 
-func TestPartsShareAPassOnlyWithTheirClassAndOffset(t *testing.T) {
+// A heldBatcher records the size of each batch, and ends one for each value on release.
+type heldBatcher struct {
+	*batcher
+	release chan struct{}
+	batches []int
+}
+
+func newHeldBatcher(t *testing.T) *heldBatcher {
+	b := &heldBatcher{release: make(chan struct{})}
+	var mu sync.Mutex
+	b.batcher = newBatcher(func(_ context.Context, parts []sempir.Part) error {
+		mu.Lock()
+		b.batches = append(b.batches, len(parts))
+		mu.Unlock()
+		<-b.release
+		return nil
+	})
+	t.Cleanup(func() { close(b.release) })
+	return b
+}
+
+func (b *heldBatcher) ask(key queueKey, offset int64) {
+	go b.fill(context.Background(), key, sempir.Part{Offset: offset})
+	synctest.Wait()
+}
+
+func (b *heldBatcher) finish(batches int) {
+	for range batches {
+		b.release <- struct{}{}
+		synctest.Wait()
+	}
+}
+
+func TestPartsShareAPassOnlyAtOneOffset(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		db := &echo{release: make(chan struct{})}
-		var mu sync.Mutex
-		b := newBatcher(func(ctx context.Context, parts []sempir.Part) error {
-			mu.Lock()
-			db.batches = append(db.batches, len(parts))
-			mu.Unlock()
-			<-db.release
-			return nil
-		})
-		ask := func(most, offset int64) {
-			go b.fill(t.Context(), queueKey{class: wire.Class{Least: 0, Most: most}}, sempir.Part{Offset: offset})
-			synctest.Wait()
-		}
+		b := newHeldBatcher(t)
 		for _, offset := range []int64{0, partSize, 0, partSize, partSize, 0} {
-			ask(1, offset)
+			b.ask(queueKey{}, offset)
 		}
-		for range 2 {
-			db.release <- struct{}{}
-			synctest.Wait()
+		b.finish(2)
+		require.Equal(t, []int{1, 3, 2}, b.batches)
+	})
+}
+
+func TestABatchHasAtMost64Parts(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newHeldBatcher(t)
+		for range 150 {
+			b.ask(queueKey{}, 0)
 		}
-		require.Equal(t, []int{1, 3, 2}, db.batches)
-		for most := range int64(100) {
-			ask(2+most, 0)
+		b.finish(3)
+		require.Equal(t, []int{1, 64, 64, 21}, b.batches)
+	})
+}
+
+func TestEachTierHasItsOwnPasses(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newHeldBatcher(t)
+		for _, c := range []struct{ tier, running int }{{5, 2}, {1, 2 + 2}, {0, 2 + 2 + 16}} {
+			for class := range 100 {
+				b.ask(queueKey{end: class, tier: c.tier}, 0)
+			}
+			require.Len(t, b.batches, c.running)
 		}
-		require.Len(t, db.batches, 2+maxPasses, "other classes do not wait, up to a bound")
-		close(db.release)
 	})
 }

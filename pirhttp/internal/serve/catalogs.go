@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/slots"
 )
 
 // A servedCatalog is a catalogue with what the handler derives from it. A request
@@ -12,7 +13,8 @@ import (
 type servedCatalog struct {
 	catalog      *catalog.Catalog
 	gzipped      []byte // the manifest
-	maxQuerySize int
+	lengths      sortedLengths
+	maxQuerySize int64
 }
 
 func (c *servedCatalog) digest() catalog.Digest { return c.catalog.Manifest().Digest() }
@@ -29,9 +31,11 @@ func (h *Handler) SetCatalog(c *catalog.Catalog) error {
 	if err != nil {
 		return err
 	}
-	// A header is at most 64 bytes, and Threshold takes at most 15·4 bits for a file.
-	maxQuerySize := cmp.Or(h.config.MaxQuerySize, max(1<<20, 64+8*len(c.Manifest().Lengths())))
-	next, keep := &servedCatalog{c, gzipped, maxQuerySize}, h.config.KeepPrevious
+	lengths, keep := c.Manifest().Lengths(), h.config.KeepPrevious
+	next := &servedCatalog{
+		catalog: c, gzipped: gzipped, lengths: sortLengths(lengths),
+		maxQuerySize: cmp.Or(int64(h.config.MaxQuerySize), defaultMaxQuerySize(lengths)),
+	}
 
 	h.update(func(held *catalogs) {
 		// Loading the same files again must not push the previous ones out.
@@ -42,6 +46,16 @@ func (h *Handler) SetCatalog(c *catalog.Catalog) error {
 		held.current = next
 	})
 	return nil
+}
+
+// defaultMaxQuerySize lets in every query for these lengths, but the long ones of Scheme 1.
+func defaultMaxQuerySize(lengths []int64) int64 {
+	// A header is at most 64 bytes, and Threshold takes at most 15·4 bits for a file.
+	size := max(shortQuery, 64+8*int64(len(lengths)))
+	if ladder, err := slots.NewLadder(lengths); err == nil { // or else there are no bundles
+		size = max(size, ladder.MaxQuerySize())
+	}
+	return size
 }
 
 func (h *Handler) dropExpired() {

@@ -24,6 +24,8 @@ const (
 type exchange struct {
 	response http.ResponseWriter
 	control  *http.ResponseController
+	// hasDeadlines is false if a wrapper of the ResponseWriter hides them.
+	hasDeadlines bool
 
 	mu           sync.Mutex
 	waitingSince time.Time // zero unless a read or a write is waiting for the client
@@ -34,7 +36,7 @@ type exchange struct {
 // that nobody reads.
 func newExchange(w http.ResponseWriter, r *http.Request) *exchange {
 	x := &exchange{response: w, control: http.NewResponseController(w)}
-	x.control.SetWriteDeadline(time.Now().Add(chunkTimeout))
+	x.hasDeadlines = x.control.SetWriteDeadline(time.Now().Add(chunkTimeout)) == nil
 	if r.ContentLength != 0 {
 		x.control.SetReadDeadline(time.Now().Add(chunkTimeout))
 	}
@@ -44,24 +46,35 @@ func newExchange(w http.ResponseWriter, r *http.Request) *exchange {
 // await runs transfer under a deadline. It lifts the deadline afterwards, which
 // would otherwise end the request while the server is computing.
 func (x *exchange) await(setDeadline func(time.Time) error, transfer func() error) error {
+	if !x.setWaiting(time.Now(), setDeadline) {
+		return os.ErrDeadlineExceeded
+	}
+	// No lock is held here, since a wrapper of the ResponseWriter may panic to abort
+	// the request. After a failure the deadline stays, to bound what net/http still
+	// reads or writes.
+	if err := transfer(); err != nil {
+		return err
+	}
+	if !x.setWaiting(time.Time{}, setDeadline) {
+		return os.ErrDeadlineExceeded
+	}
+	return nil
+}
+
+// setWaiting starts a wait for the client and sets its deadline, or with the zero time
+// ends both. It reports false, and does neither, if the exchange has been evicted.
+func (x *exchange) setWaiting(since time.Time, setDeadline func(time.Time) error) bool {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if x.evicted {
-		return os.ErrDeadlineExceeded
+		return false
 	}
-	x.waitingSince = time.Now()
-	setDeadline(x.waitingSince.Add(chunkTimeout))
-	x.mu.Unlock()
-	err := transfer()
-	x.mu.Lock()
-	x.waitingSince = time.Time{}
-	if x.evicted {
-		return os.ErrDeadlineExceeded
+	if x.waitingSince = since; since.IsZero() {
+		setDeadline(since)
+	} else {
+		setDeadline(since.Add(chunkTimeout))
 	}
-	if err == nil {
-		setDeadline(time.Time{})
-	}
-	return err
+	return true
 }
 
 func (x *exchange) readFull(body io.Reader, into []byte) error {
@@ -100,13 +113,26 @@ func (x *exchange) refuse(status int, reason string) {
 	http.Error(x.response, reason, status)
 }
 
-// evictIfStalled breaks the exchange off if its client has kept it waiting for
-// evictAfter, and reports whether it is now evicted.
-func (x *exchange) evictIfStalled() bool {
+// waited returns how long the current read or write has been waiting for the client.
+// It is zero if there is none, or if the exchange cannot be evicted.
+func (x *exchange) waited(now time.Time) time.Duration {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if now := time.Now(); !x.waitingSince.IsZero() && now.Sub(x.waitingSince) > evictAfter {
-		x.evicted = errors.Join(x.control.SetReadDeadline(now), x.control.SetWriteDeadline(now)) == nil
+	if x.waitingSince.IsZero() || !x.hasDeadlines {
+		return 0
+	}
+	return now.Sub(x.waitingSince)
+}
+
+// evict breaks the exchange off, unless its client has just moved, and reports
+// whether it did.
+func (x *exchange) evict() bool {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if now := time.Now(); !x.waitingSince.IsZero() {
+		x.control.SetReadDeadline(now)
+		x.control.SetWriteDeadline(now)
+		x.evicted = true
 	}
 	return x.evicted
 }

@@ -55,7 +55,7 @@ func (h *Handler) ObserveBatches(observe func(queries int)) {
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	x := newExchange(w, r)
 	w.Header().Set("Cache-Control", "no-store, no-transform")
-	w.Header().Set(wire.FormatsHeader, "1, 2")
+	w.Header().Set(wire.FormatsHeader, "1, 2, 3")
 	path := "/" + r.URL.Path // StripPrefix may have taken the slash
 	switch route := path[max(strings.LastIndex(path, "/v1/"), 0):]; {
 	case h.shareWithOrigin(w.Header(), r) && r.Method == http.MethodOptions:
