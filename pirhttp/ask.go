@@ -2,97 +2,90 @@ package pirhttp
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"maps"
 	"os"
-	"slices"
 	"time"
+
+	"github.com/semantic-pir/sempir/pirhttp/internal/policy"
 )
 
-// faults holds what is wrong with some servers, by their index.
-type faults map[int]*ServerError
-
-// list returns the faults in the order of the servers.
-func (f faults) list() (errs []error) {
-	for _, server := range slices.Sorted(maps.Keys(f)) {
-		errs = append(errs, f[server])
-	}
-	return errs
-}
-
+// errLagging ends a request that the client has cut off, to go on without it.
 var errLagging = fmt.Errorf("it lags far behind the other servers: %w", os.ErrDeadlineExceeded)
 
-// lagRounds bounds how often a server that was only slow is tried. It may be honest
-// and needed, so each round has four times the patience of the last.
-const lagRounds = 6
-
-// patience is capped, so that its multiples cannot overflow.
+// patience is how long servers get before any is cut off. A slow one may be honest and
+// needed, so each round has four times the patience of the last. The cap on the first
+// keeps its multiples from overflowing.
 func (o *ClientOptions) patience(round int) time.Duration {
 	return min(o.StallTimeout, time.Hour) << (2 * round)
 }
 
-// unlessLagging limits a request that has no others to be compared with, if there
-// are spare servers to turn to.
-func (c *Client) unlessLagging(ctx context.Context, round int) (context.Context, context.CancelFunc) {
+// withDeadline limits a request that has no others to be compared with, if there are
+// spare servers to turn to.
+func (c *Client) withDeadline(ctx context.Context, round int, cause error) (context.Context, context.CancelFunc) {
 	if c.options.Spare == 0 {
 		return ctx, func() {}
 	}
-	return context.WithTimeoutCause(ctx, 4*c.options.patience(round), errLagging)
+	return context.WithTimeoutCause(ctx, 4*c.options.patience(round), cause)
 }
 
-// askAll asks some servers at once, and lets each finish even if another fails.
-// Hanging up on one server would tell it something about another's query.
+// askAll asks a step's servers at once, and returns their replies by server. It lets
+// each finish even if another fails, since hanging up on one server would tell it how
+// another has fared.
 //
-// The exception is for laggards. At a time that doubles from patience on, askAll
-// asks whether the results so far are enough, and if so ends the other requests
-// at the next such time. That shows little more than that they were slow.
-func askAll[T any](ctx context.Context, c *Client, servers []int, patience time.Duration,
-	ask func(ctx context.Context, server int) (T, error), enough func(map[int]T) bool,
-) (map[int]T, faults) {
-	type reply struct {
+// The exception is for laggards. At times that double from patience on, askAll checks
+// whether the client could go on without those that are not done, and if so cuts them
+// off at the next such time. That shows little more than that they were slow.
+func (c *call) askAll(ctx context.Context, step policy.Step, patience time.Duration,
+	ask func(ctx context.Context, server int) (policy.Reply, error),
+) []policy.Reply {
+	type result struct {
 		server int
-		result T
+		reply  policy.Reply
 		err    error
 	}
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	replies := make(chan reply)
-	for _, server := range servers {
+	ctx, cutOff := context.WithCancelCause(ctx)
+	defer cutOff(nil)
+	results := make(chan result)
+	for server := range step.Servers.All() {
 		go func() {
-			result, err := ask(ctx, server)
-			replies <- reply{server, result, err}
+			reply, err := ask(ctx, server)
+			results <- result{server, reply, err}
 		}()
 	}
-	results, failed := map[int]T{}, faults{}
+	replies := make([]policy.Reply, len(c.servers))
 	timer := time.NewTimer(patience)
 	defer timer.Stop()
-	for hadEnough := false; len(results)+len(failed) < len(servers); {
+	for waiting, couldCutOff := step.Servers.Len(), false; waiting > 0; {
 		select {
-		case r := <-replies:
-			if r.err == nil {
-				results[r.server] = r.result
-			} else {
-				failed[r.server] = blame(c.servers[r.server], r.err)
-			}
+		case r := <-results:
+			waiting--
+			replies[r.server] = r.reply
+			c.note(r.server, r.err)
 		case <-timer.C:
-			if hadEnough {
-				cancel(errLagging)
+			if couldCutOff && c.policy.CanCutOff(step, replies) {
+				cutOff(errLagging)
 				break
 			}
-			hadEnough = enough(results)
+			couldCutOff = c.policy.CanCutOff(step, replies)
 			timer.Reset(patience)
 			patience *= 2
 		}
 	}
-	return results, failed
+	return replies
 }
 
-// allBut lists the numbers below n that are not left out.
-func allBut(n int, leftOut []int) (kept []int) {
-	for i := range n {
-		if !slices.Contains(leftOut, i) {
-			kept = append(kept, i)
-		}
+// note keeps how a server's latest request has ended.
+func (c *call) note(server int, err error) {
+	if c.failures[server] = err; err == nil {
+		delete(c.failures, server)
 	}
-	return kept
+}
+
+// lateOr returns the reply of a server whose request has ended with an error.
+func lateOr(outcome policy.Outcome, err error) policy.Reply {
+	if errors.Is(err, errLagging) {
+		outcome = policy.Late
+	}
+	return policy.Reply{Outcome: outcome}
 }

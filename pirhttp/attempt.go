@@ -2,94 +2,118 @@ package pirhttp
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"sync"
 
 	"github.com/semantic-pir/sempir"
-	"github.com/semantic-pir/sempir/pirhttp/internal/remote"
-	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
+	"github.com/semantic-pir/sempir/internal/spool"
+	"github.com/semantic-pir/sempir/pirhttp/internal/policy"
+	"github.com/semantic-pir/sempir/pirhttp/internal/store"
 )
 
-// A wish is a wanted name, and the class that the servers are shown for it. Two
-// classes for one file would give away their overlap, so all attempts keep it.
-type wish struct {
-	name  string
-	class wire.Class
-}
-
-// A draw is one set of queries.
-type draw struct {
-	*offer
-	*plan
-	file   int
-	secret *sempir.Secret
-}
-
-// A store takes the answers of an attempt, in place of those of the last one.
-type store interface {
-	reserve(draw) ([]io.Writer, error)
-	// check decodes and verifies them, in the same time for every file of the class.
-	check(draw) error
-}
-
-// An outcome is how an attempt ended, unless the answers were wrong.
-type outcome struct {
-	failed faults
-	missed error // why another file than the wanted one was fetched
-}
-
-func (r *retrieval) attempt(ctx context.Context, servers []int, s store) (result outcome, err error) {
-	a := r.agreed
-	d := draw{offer: a.offer}
-	if d.plan, err = a.plan(len(servers), r.wish.class); err != nil {
-		return result, err
+// attempt takes an Attempt step. Its error is for trouble that no server has caused.
+func (c *call) attempt(ctx context.Context, step policy.Step) error {
+	if c.drawnFor != nil && c.drawnFor != c.listing {
+		c.job.restart()
+		c.store.Clear()
 	}
-	if d.file, result.missed = a.manifest.Lookup(r.wish.name); result.missed == nil && !r.wish.class.Holds(a.files[d.file].Length) {
-		result.missed = fmt.Errorf("%w: %q", ErrClassChanged, r.wish.name)
-	}
-	if result.missed != nil {
-		d.file = d.standIn
-	}
-	var queries []sempir.Query
-	if queries, d.secret, err = d.scheme.Query(d.file); err != nil {
-		return result, err
-	}
-	sizes := d.secret.AnswerSizes()
-	if len(queries) != len(servers) || len(sizes) != len(servers) {
-		return result, fmt.Errorf("%w: NewScheme made a scheme for %d servers, not %d", sempir.ErrInvalid, len(queries), len(servers))
-	}
-	sinks, err := s.reserve(d)
+	c.drawnFor = c.listing
+	c.store.Begin()
+	servers := slices.Collect(step.Servers.All())
+	classes, err := c.job.draw(c.listing, len(servers), c.store)
 	if err != nil {
-		return result, err
+		return err
+	}
+	retrievals, err := c.store.Reserve()
+	if err != nil {
+		return err
 	}
 
-	progress, spare := r.progress(sizes), r.spareLeft()
-	var superseded map[int]bool
-	superseded, result.failed = askAll(ctx, r.Client, servers, r.options.patience(r.round), func(ctx context.Context, server int) (bool, error) {
-		i := slices.Index(servers, server)
-		return r.servers[server].Answer(ctx, remote.Request{Digest: a.manifest.Digest(), Class: r.wish.class, Query: queries[i], Size: sizes[i], Sink: sinks[i], Progress: progress})
-	}, func(done map[int]bool) bool { return len(servers)-len(done) <= spare })
-	for _, movedOn := range superseded {
-		if movedOn && r.options.Pin != a.manifest.Digest() {
-			a.outdated.Store(true)
+	progress, pipelines := c.progress(retrievals, len(servers)), map[int]*pipeline{}
+	for place, server := range servers {
+		pipelines[server] = &pipeline{
+			server: c.servers[server], place: place, digest: c.listing.manifest.Digest(),
+			retrievals: retrievals, classes: classes, progress: progress,
 		}
 	}
-	if len(result.failed) > 0 {
-		return result, nil
+	replies := c.askAll(ctx, step, c.options.patience(step.Round), func(ctx context.Context, server int) (policy.Reply, error) {
+		return pipelines[server].run(ctx)
+	})
+
+	// The network is quiet now, so no server can see how long a check takes, or its result.
+	verdict, err := check(retrievals, pipelines)
+	for _, server := range servers {
+		if failure := c.failures[server]; errors.Is(failure, spool.ErrDisk) {
+			return fmt.Errorf("pirhttp: %w", failure)
+		}
+		c.noteChange(pipelines[server].superseded > 0, replies[server].Outcome == policy.Gone)
 	}
-	return result, s.check(d)
+	if err != nil {
+		return err
+	}
+	c.policy.Report(step, replies, verdict)
+	if c.corrupt = c.corrupt || verdict == policy.Corrupt; verdict == policy.Verified {
+		c.updateStanding(step.Servers)
+	}
+	return nil
 }
 
-func (c *Client) progress(sizes []int64) func(int) {
+// check checks every retrieval that all servers have answered, whatever comes of the others.
+func check(retrievals []*store.Retrieval, pipelines map[int]*pipeline) (policy.Verdict, error) {
+	verdict := policy.Verified
+	for i, r := range retrievals {
+		complete := true
+		for _, p := range pipelines {
+			complete = complete && p.answered[i]
+		}
+		if !complete {
+			if verdict == policy.Verified {
+				verdict = policy.Incomplete
+			}
+		} else if err := r.Check(); errors.Is(err, sempir.ErrCorruptAnswer) {
+			verdict = policy.Corrupt
+		} else if err != nil {
+			return verdict, err
+		}
+	}
+	return verdict, nil
+}
+
+// noteChange has the next call poll, if a server has moved on from the catalogue.
+func (c *call) noteChange(superseded, gone bool) {
+	if superseded {
+		c.agreed.superseded.Store(true)
+	}
+	if gone || superseded && c.options.Pin != c.agreed.manifest.Digest() {
+		c.agreed.outdated.Store(true)
+	}
+}
+
+var errSuspected = fmt.Errorf("%w: suspected, since the answers added up once it was left out, though the fault may be another's", sempir.ErrCorruptAnswer)
+
+// updateStanding clears the servers that have given the files. If others gave wrong
+// bytes before, it blames those that were left out in the search for the liar.
+func (c *call) updateStanding(servers policy.Set) {
+	c.standing.clear(servers)
+	if c.corrupt {
+		for server := range c.others(servers).Minus(c.standing.avoided(len(c.servers))).All() {
+			c.blame(server, errSuspected)
+		}
+	}
+}
+
+func (c *Client) progress(retrievals []*store.Retrieval, servers int) func(int) {
 	if c.options.Progress == nil {
 		return func(int) {}
 	}
 	var mu sync.Mutex
 	var done, total int64
-	for _, size := range sizes {
-		total += size
+	for _, r := range retrievals {
+		for place := range servers {
+			total += r.AnswerSize(place)
+		}
 	}
 	return func(n int) {
 		mu.Lock()

@@ -16,11 +16,14 @@ import (
 // A Client fetches files privately from a fixed list of servers. It is safe for
 // concurrent use, and needs no closing. The zero value is not valid.
 type Client struct {
-	options    ClientOptions
-	servers    []*remote.Server
-	rests      *rests
-	current    atomic.Pointer[agreement]
-	refreshing chan struct{} // a lock that a context can give up on
+	options  ClientOptions
+	servers  []*remote.Server
+	standing *standing
+
+	polls   atomic.Uint64 // so far
+	current atomic.Pointer[agreement]
+	loading chan struct{} // a lock on loaded, which a context can give up on
+	loaded  *listing      // the last to be downloaded
 }
 
 var errNoClient = fmt.Errorf("%w: the context or the client is nil or a zero value; use Connect", sempir.ErrInvalid)
@@ -41,12 +44,12 @@ func Connect(ctx context.Context, urls []string, opts *ClientOptions) (*Client, 
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{servers: servers, refreshing: make(chan struct{}, 1)}
+	c := &Client{servers: servers, loading: make(chan struct{}, 1)}
 	if c.options, err = opts.withDefaults(len(urls)); err != nil {
 		return nil, err
 	}
-	c.rests = newRests(len(urls), &c.options)
-	if _, err := c.agreement(ctx); err != nil {
+	c.standing = newStanding(len(urls), &c.options)
+	if err := c.newCall(nil, nil).run(ctx); err != nil {
 		return nil, err
 	}
 	return c, nil
@@ -62,35 +65,26 @@ func (c *Client) Manifest() *catalog.Manifest {
 }
 
 // Superseded reports whether some server called the catalogue of [Client.Manifest]
-// its previous one, when the servers last agreed on it. A name that it lacks may
-// then be in a newer one, and a server that sees the caller give up without a
-// query could tell that the wanted file is new. [Client.Fetch] the name instead.
+// its previous one. A name that it lacks may then be in a newer one, and a server
+// that sees the caller give up without a query could tell that the wanted file is
+// new. [Client.Fetch] the name instead.
 func (c *Client) Superseded() bool {
-	if c.Manifest() == nil {
-		return false
-	}
-	a := c.current.Load()
-	for _, i := range a.infos {
-		if i.Previous == a.manifest.Digest() {
-			return true
-		}
-	}
-	return false
+	return c.Manifest() != nil && c.current.Load().superseded.Load()
 }
 
 // Class returns all that the servers learn when a file of [Client.Manifest] is
-// fetched. Without size classes, there is one class of all files. Its Download
-// holds while no server is left out.
+// fetched, unless as a bundle. Without size classes, there is one class of all
+// files. Its Download holds while no server is left out.
 func (c *Client) Class(name string) (sempir.Class, error) {
 	if c.Manifest() == nil {
 		return sempir.Class{}, errNoClient
 	}
-	o := c.current.Load().offer
-	i, err := o.manifest.Lookup(name)
+	l := c.current.Load().listing
+	i, err := l.manifest.Lookup(name)
 	if err != nil {
 		return sempir.Class{}, err
 	}
-	found := o.classHolding(i)
+	found := l.classHolding(i)
 	found.Download = new(big.Rat).Set(found.Download)
 	return found, nil
 }

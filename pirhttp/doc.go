@@ -5,9 +5,10 @@
 // that are too long for memory.
 //
 // By default no single server learns anything, and all are needed. [ClientOptions]
-// has Classes for a smaller download, Collusion for servers that may compare their
-// queries, and Spare for those that may fail or lie. The client also runs in a
-// browser, against handlers that [Handler.AllowOrigins] has opened to its page.
+// has Bundle and Classes for a smaller download, Collusion for servers that may
+// compare their queries, and Spare for those that may fail or lie. The client also
+// runs in a browser, against handlers that [Handler.AllowOrigins] has opened to
+// its page.
 //
 // The servers must be run by parties that do not share what they see. The client
 // guards against mistakes that would break this, but cannot detect a lie.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/semantic-pir/sempir/pirhttp/internal/remote"
 	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
@@ -37,5 +36,3 @@ func (e *ServerError) Error() string { return fmt.Sprintf("server %s: %v", e.URL
 
 // Unwrap returns Err.
 func (e *ServerError) Unwrap() error { return e.Err }
-
-func blame(s *remote.Server, err error) *ServerError { return &ServerError{s.URL(), err} }

@@ -1,45 +1,47 @@
 package pirhttp
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/semantic-pir/sempir"
-	"github.com/semantic-pir/sempir/internal/spool"
 	"github.com/semantic-pir/sempir/internal/uniform"
-	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
+	"github.com/semantic-pir/sempir/pirhttp/internal/store"
 )
 
-// Fetch retrieves a file, and verifies it against the manifest's SHA-256. It
-// takes as long for every file of a class, and holds up to three times the longest
-// of them in memory. If the servers have dropped the catalogue, it gets the new
-// manifest and tries once more. Without spare servers, it never retries after
-// [sempir.ErrCorruptAnswer].
+// Fetch retrieves a file, and verifies it against the manifest's SHA-256. It takes
+// as long for every file of a class, and holds up to three times the longest of
+// them in memory. Answers that would take more wait in a temporary file, as for
+// [Client.FetchTo], if there can be one. If the servers have moved on to another
+// catalogue, it gets the new manifest and tries once more. Without spare servers,
+// it never retries after [sempir.ErrCorruptAnswer].
 //
 // With S spare servers of N, it leaves out those that fail, and finds liars by
-// leaving out others in turn. That takes at most C(N,0) + … + C(N,S) attempts, up
-// to six times that if servers lag, and S+1 more while the catalogue changes, but
-// never more than 1,000.
+// leaving out others in turn. That takes at most C(N,0) + … + C(N,S) attempts. It
+// may take S+2 more if servers announce a change of catalogue, and up to six more
+// for each server that lags, but never more than 1,000.
 //
 // A name that is not in the manifest costs a whole retrieval before it fails
 // with [io/fs.ErrNotExist]: to stop early would tell the servers that the wanted
 // file is one that they added or removed. Looking the name up in [Client.Manifest]
 // first is free, but misses files that were added since.
 func (c *Client) Fetch(ctx context.Context, name string) ([]byte, error) {
-	wishes, err := c.wishes(ctx, name)
-	if err != nil {
+	if ctx == nil || c.Manifest() == nil {
+		return nil, errNoClient
+	}
+	j, s := c.newJob(ctx, []string{name}), &store.Store{InMemory: true}
+	defer s.Close()
+	if err := c.newCall(j, s).run(ctx); err != nil {
 		return nil, err
 	}
-	s := &memoryStore{limit: cmp.Or(c.options.MaxFileSize, 1<<30)}
-	missed, err := c.retrieve(ctx, wishes[0], s)
-	if err = cmp.Or(err, missed); err != nil {
-		return nil, err
+	file, missed := j.result(0)
+	content, err := file.Bytes() // of a stand-in too, so that a missing name takes as long
+	if missed != nil || err != nil {
+		return nil, join(missed, err)
 	}
-	return s.content, nil
+	return content, nil
 }
 
 // FetchTo is [Client.Fetch] for files of any length, in bounded memory. Long
@@ -59,59 +61,65 @@ func (c *Client) FetchTo(ctx context.Context, w io.Writer, name string) error {
 	})
 }
 
-// FetchAll is [Client.FetchTo] for several files, of which the servers learn the
-// number in each class, but not their order or the time that saving takes. Once
-// the last retrieval has ended, it calls save for each verified file, in the order
-// of names. The content is valid during that call.
+// FetchAll is [Client.FetchTo] for several files, which all come from one catalogue.
+// It keeps up to 32 requests in flight at each server. Once the last has ended, it
+// calls save for each verified file, in the order of names. The content is valid
+// during that call.
 //
-// A failed retrieval ends the fetching, but what came before it is still saved.
-// The error joins all that went wrong.
+// The servers learn the number of files, but not their order or the time that saving
+// takes. With size classes they learn the number in each class, which extra
+// retrievals round up to a power of two. With a bundle they learn only its room.
+//
+// If some retrievals fail, the others are still saved. The error joins all that
+// went wrong.
 func (c *Client) FetchAll(ctx context.Context, names []string, save func(name string, content io.WriterTo) error) error {
 	if save == nil {
 		return fmt.Errorf("%w: the function that saves is nil", sempir.ErrInvalid)
+	} else if ctx == nil || c.Manifest() == nil {
+		return errNoClient
 	}
-	wishes, err := c.wishes(ctx, names...)
-	if err != nil {
-		return err
-	}
-	order := allBut(len(names), nil)
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(wishes[i].class.Least, wishes[j].class.Least) })
-
-	var answers spool.Spool
-	defer answers.Close()
-	fetched, errs := make([]*spoolStore, len(names)), make([]error, len(names))
-	for _, i := range order {
-		s := &spoolStore{spool: &answers, start: answers.Mark()}
-		if errs[i], err = c.retrieve(ctx, wishes[i], s); err != nil {
-			break
+	// With a fixed room, a call for no files looks like any other.
+	if len(names) == 0 && (c.options.Room == 0 || uniform.Asked(ctx)) {
+		if c.reusableAgreement() != nil && !uniform.Asked(ctx) {
+			return nil
 		}
-		fetched[i] = s
+		return c.newCall(nil, nil).run(ctx)
 	}
-	for i, s := range fetched {
-		if s != nil && errs[i] == nil {
-			errs[i] = save(names[i], s)
-		} else if s != nil {
-			s.WriteTo(io.Discard) // so that a missing name takes as long as any other
-		}
-	}
-	return errors.Join(append(errs, err)...)
+	j, s := c.newJob(ctx, names), new(store.Store)
+	defer s.Close()
+	err := c.newCall(j, s).run(ctx)
+	return join(append(deliver(j, names, save), err)...)
 }
 
-// wishes fixes the classes of some names, all under one manifest.
-func (c *Client) wishes(ctx context.Context, names ...string) (wishes []wish, err error) {
-	if ctx == nil || c.Manifest() == nil {
-		return nil, errNoClient
+func (c *Client) newJob(ctx context.Context, names []string) job {
+	if c.options.Bundle && !uniform.Asked(ctx) {
+		return &bundleJob{names: names, room: c.options.Room}
 	}
-	a, err := c.agreement(ctx)
-	if err != nil {
-		return nil, err
-	}
-	for _, name := range names {
-		class := a.classOf(name)
-		if uniform.Asked(ctx) {
-			class = wire.AllLengths
+	return &filesJob{names: names, noClasses: uniform.Asked(ctx)}
+}
+
+// deliver saves the files that have arrived, and returns what went wrong with each.
+func deliver(j job, names []string, save func(string, io.WriterTo) error) (errs []error) {
+	for i, name := range names {
+		file, missed := j.result(i)
+		if missed != nil {
+			file.WriteTo(io.Discard) // so that a missing name takes as long as any other
+			if len(errs) == 0 || missed != errs[len(errs)-1] {
+				errs = append(errs, missed)
+			}
+		} else if file != nil {
+			errs = append(errs, save(name, file))
 		}
-		wishes = append(wishes, wish{name, class})
 	}
-	return wishes, nil
+	j.finish()
+	return errs
+}
+
+// join is [errors.Join], but leaves a single error as it is.
+func join(errs ...error) error {
+	joined := errors.Join(errs...)
+	if all, ok := joined.(interface{ Unwrap() []error }); ok && len(all.Unwrap()) == 1 {
+		return all.Unwrap()[0]
+	}
+	return joined
 }

@@ -43,9 +43,9 @@ type ClientOptions struct {
 	// MaxManifestSize refuses a manifest whose JSON is longer, with
 	// [sempir.ErrLimit]. Zero means 32 MiB, which is about 250,000 files.
 	MaxManifestSize int64
-	// Progress, if set, is told how many bytes of a retrieval's answers have
-	// arrived. The calls for one retrieval come one at a time, and a further
-	// attempt starts again from zero.
+	// Progress, if set, is told how many bytes of a fetch's answers have arrived,
+	// for all its files together. The calls for one fetch come one at a time, and a
+	// further attempt starts again from zero.
 	Progress func(done, total int64)
 
 	// RootCAs maps a server's URL, as given to [Connect], to the only certificate
@@ -67,15 +67,26 @@ type ClientOptions struct {
 	// are refused before any query. Zero means 100.
 	Crowd int
 
+	// Bundle fetches all files of a call with one query to each server, and shows the
+	// servers only a rounded total of their lengths, the room. That is usually the
+	// least download for a set of files, and more work for the servers. See
+	// [sempir.Bundle]. It rules out size classes and NewScheme.
+	Bundle bool
+	// Room, unless zero, is Bundle with this room for every call, rounded up, so that
+	// all calls look alike. Files that do not fit are refused before any query, with
+	// [sempir.ErrLimit].
+	Room int64
+
 	// Collusion is how many servers may pool what they see, and still learn nothing.
 	// Zero means 1. More takes at most 16 servers, and rules out NewScheme.
 	Collusion int
 	// Spare is how many servers may be dead, stalled, busy, on another catalogue or
 	// lying, while files still arrive. The others must be more than Collusion. If
-	// they are no more than Spare, two catalogues can tie, and only Pin decides.
+	// they are no more than Spare, they could all be lying, so it takes Pin to do
+	// without that many.
 	Spare int
 	// LeftOut, if set, is told of each server that Spare lets the client do without,
-	// and why. The calls come one at a time. The server gets another chance after
+	// and why. The calls come one at a time, and may use the client. The server gets another chance after
 	// twice the StallTimeout, which doubles with each further fault, five times.
 	LeftOut func(*ServerError)
 }
@@ -94,12 +105,17 @@ func (o ClientOptions) withDefaults(n int) (ClientOptions, error) {
 	}{
 		{"stall timeout", int64(o.StallTimeout)}, {"limit on a file", o.MaxFileSize}, {"limit on a manifest", o.MaxManifestSize},
 		{"number of classes", int64(o.Classes)}, {"crowd", int64(o.Crowd)}, {"collusion", int64(o.Collusion)}, {"number of spare servers", int64(o.Spare)},
+		{"room", o.Room},
 	} {
 		if option.value < 0 {
 			return invalid("the %s is negative", option.name)
 		}
 	}
-	switch {
+	switch o.Bundle = o.Bundle || o.Room > 0; {
+	case o.Bundle && (o.Classes > 1 || len(o.Cuts) > 0):
+		return invalid("a bundle takes no size classes; choose one of the two")
+	case o.Bundle && o.NewScheme != nil:
+		return invalid("a bundle is a scheme of its own, and takes no other")
 	case o.Classes > 0 && len(o.Cuts) > 0:
 		return invalid("give a number of classes or their cuts, not both")
 	case o.Collusion > 1 && o.NewScheme != nil:

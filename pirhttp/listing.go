@@ -1,0 +1,163 @@
+package pirhttp
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/slots"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
+)
+
+// A listing is a manifest, with the classes and schemes for fetching its files. A
+// scheme is for some number of servers, so each is built when it is first needed.
+type listing struct {
+	options  *ClientOptions
+	manifest *catalog.Manifest
+	files    []catalog.File
+	longest  int64
+	classes  []sempir.Class // shortest first
+
+	mu      sync.Mutex
+	bases   map[int]sempir.Scheme // by the number of servers
+	schemes map[schemeKey]*classScheme
+	bundles map[int]*bundleScheme // by the number of servers
+}
+
+type schemeKey struct {
+	servers int
+	class   wire.Class
+}
+
+// A classScheme fetches the files of one class.
+type classScheme struct {
+	sempir.Scheme
+	standIn int // a file of the class, to fetch when the wanted one is not in it
+	longest int64
+}
+
+// A bundleScheme fetches sets of files.
+type bundleScheme struct {
+	*sempir.Bundle
+	ladder slots.Ladder
+}
+
+func newListing(m *catalog.Manifest, servers int, options *ClientOptions) (*listing, error) {
+	lengths, limit := m.Lengths(), min(cmp.Or(options.MaxFileSize, math.MaxInt64), 1<<40)
+	longest := slices.Max(lengths)
+	if longest > limit {
+		return nil, fmt.Errorf("%w: the manifest lists a file of %d bytes, and the limit is %d", sempir.ErrLimit, longest, limit)
+	}
+	base, err := options.scheme(servers, lengths)
+	if err != nil {
+		return nil, err
+	}
+	l := &listing{
+		options: options, manifest: m, files: m.Files(), longest: longest,
+		bases: map[int]sempir.Scheme{servers: base}, schemes: map[schemeKey]*classScheme{}, bundles: map[int]*bundleScheme{},
+	}
+	l.classes, err = chooseClasses(base, lengths, options)
+	return l, err
+}
+
+func chooseClasses(base sempir.Scheme, lengths []int64, options *ClientOptions) (_ []sempir.Class, err error) {
+	cuts := options.Cuts
+	if options.Classes > 1 {
+		if cuts, err = sempir.ChooseCuts(lengths, nil, options.Classes, options.Crowd); err != nil {
+			return nil, err
+		}
+	}
+	if len(cuts) == 0 {
+		return []sempir.Class{{MaxLength: wire.AllLengths.Most, Messages: len(lengths), Download: base.Download()}}, nil
+	}
+	classed, err := sempir.NewClassed(base, cuts)
+	if err != nil {
+		return nil, err
+	}
+	for _, c := range classed.Classes() {
+		if c.Messages < options.Crowd {
+			limits := fmt.Sprintf("%d to %d bytes", c.MinLength, c.MaxLength)
+			if c.MaxLength == wire.AllLengths.Most {
+				limits = fmt.Sprintf("%d bytes and more", c.MinLength)
+			}
+			return nil, fmt.Errorf("%w: the class of %s holds %d of the files, and the crowd must be at least %d",
+				sempir.ErrInvalid, limits, c.Messages, options.Crowd)
+		}
+	}
+	return classed.Classes(), nil
+}
+
+func (l *listing) classHolding(file int) sempir.Class {
+	return l.classes[slices.IndexFunc(l.classes, func(c sempir.Class) bool { return l.files[file].Length <= c.MaxLength })]
+}
+
+// classOf puts a name that is not listed in the class where it stands out least.
+func (l *listing) classOf(name string) wire.Class {
+	c := slices.MaxFunc(l.classes, func(a, b sempir.Class) int { return cmp.Compare(a.Messages, b.Messages) })
+	if file, err := l.manifest.Lookup(name); err == nil {
+		c = l.classHolding(file)
+	}
+	return wire.Class{Least: c.MinLength, Most: c.MaxLength}
+}
+
+// schemeFor also takes a class that was chosen under an earlier manifest.
+func (l *listing) schemeFor(servers int, c wire.Class) (_ *classScheme, err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if s := l.schemes[schemeKey{servers, c}]; s != nil {
+		return s, nil
+	}
+	s := &classScheme{Scheme: l.bases[servers], longest: -1}
+	for i, f := range l.files {
+		if c.Holds(f.Length) && f.Length > s.longest {
+			s.standIn, s.longest = i, f.Length
+		}
+	}
+	if s.longest < 0 {
+		return nil, fmt.Errorf("%w, or is gone: the new catalogue has no file of %d to %d bytes", ErrClassChanged, c.Least, c.Most)
+	}
+	if s.Scheme == nil {
+		if s.Scheme, err = l.options.scheme(servers, l.manifest.Lengths()); err != nil {
+			return nil, err
+		}
+		l.bases[servers] = s.Scheme
+	}
+	if c != wire.AllLengths {
+		if s.Scheme, err = sempir.NewClassed(s.Scheme, cutsAround(c)); err != nil {
+			return nil, err
+		}
+	}
+	l.schemes[schemeKey{servers, c}] = s
+	return s, nil
+}
+
+func cutsAround(c wire.Class) (cuts []int64) {
+	if c.Least > wire.AllLengths.Least {
+		cuts = append(cuts, c.Least-1)
+	}
+	if c.Most < wire.AllLengths.Most {
+		cuts = append(cuts, c.Most)
+	}
+	return cuts
+}
+
+func (l *listing) bundleFor(servers int) (_ *bundleScheme, err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if b := l.bundles[servers]; b != nil {
+		return b, nil
+	}
+	b, lengths := new(bundleScheme), l.manifest.Lengths()
+	if b.Bundle, err = sempir.NewBundle(servers, l.options.Collusion, lengths); err != nil {
+		return nil, err
+	}
+	if b.ladder, err = slots.NewLadder(lengths); err != nil {
+		return nil, err
+	}
+	l.bundles[servers] = b
+	return b, nil
+}

@@ -1,0 +1,109 @@
+package pirhttp
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/pirhttp/internal/policy"
+	"github.com/semantic-pir/sempir/pirhttp/internal/remote"
+	"github.com/semantic-pir/sempir/pirhttp/internal/store"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
+)
+
+const (
+	// maxInFlight is how many requests one fetch has open at one server.
+	maxInFlight = 32
+	// A request counts as one more for each of these in its answer, or in the queries of
+	// its retrieval. That bounds memory, and what is lost if a long fetch is broken off.
+	answerBytesPerRequest = 4 << 20
+	queryBytesPerRequest  = 512 << 10
+)
+
+// A pipeline sends one server its queries of an attempt. When it sends the next one
+// depends on that server's replies alone: a server knows its own query, so whatever
+// it can tell of how another has fared says something about the wanted file.
+type pipeline struct {
+	server     *remote.Server
+	place      int // of the server among each retrieval's queries
+	digest     catalog.Digest
+	retrievals []*store.Retrieval
+	classes    []wire.Class // by retrieval
+	progress   func(bytes int)
+
+	mu         sync.Mutex
+	answered   []bool // by retrieval
+	superseded int    // answers that came from the server's previous catalogue
+	failure    error
+}
+
+// run sends queries until all are answered or one has failed, and lets those that are
+// in flight finish.
+func (p *pipeline) run(ctx context.Context) (policy.Reply, error) {
+	p.answered = make([]bool, len(p.retrievals))
+	inFlight := make(chan struct{}, maxInFlight)
+	var requests sync.WaitGroup
+	for i, r := range p.retrievals {
+		weight := min(1+max(r.AnswerSize(p.place)/answerBytesPerRequest, r.QuerySize()/queryBytesPerRequest), maxInFlight)
+		for range weight {
+			inFlight <- struct{}{}
+		}
+		if p.hasFailed() {
+			break
+		}
+		requests.Go(func() {
+			p.send(ctx, i)
+			for range weight {
+				<-inFlight
+			}
+		})
+	}
+	requests.Wait()
+	switch {
+	case errors.Is(p.failure, remote.ErrStale):
+		return policy.Reply{Outcome: policy.Gone}, p.failure
+	case p.failure != nil:
+		return lateOr(policy.Failed, p.failure), p.failure
+	case p.superseded == len(p.retrievals):
+		return policy.Reply{Outcome: policy.Superseded}, nil
+	}
+	return policy.Reply{Outcome: policy.OK}, nil
+}
+
+func (p *pipeline) send(ctx context.Context, i int) {
+	r, superseded := p.retrievals[i], false
+	query, err := r.Query(p.place)
+	if err == nil {
+		superseded, err = p.server.Answer(ctx, remote.Request{
+			Digest: p.digest, Class: p.classes[i], Query: query, Size: r.AnswerSize(p.place), Sink: r.Sink(p.place), Progress: p.progress,
+		})
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.answered[i] = err == nil; superseded {
+		p.superseded++
+	}
+	if severity(err) > severity(p.failure) {
+		p.failure = err
+	}
+}
+
+func (p *pipeline) hasFailed() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.failure != nil
+}
+
+// severity ranks the errors of one server, of which the worst stands for all.
+func severity(err error) int {
+	switch {
+	case err == nil:
+		return 0
+	case errors.Is(err, errLagging):
+		return 1
+	case errors.Is(err, remote.ErrStale):
+		return 2
+	}
+	return 3
+}

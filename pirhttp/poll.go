@@ -1,0 +1,96 @@
+package pirhttp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/internal/manifestcache"
+	"github.com/semantic-pir/sempir/pirhttp/internal/policy"
+	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
+)
+
+const maxCacheSize = 128 << 20
+
+// errSlowInfo counts as a failure, since no honest server takes that long for one line.
+var errSlowInfo = fmt.Errorf("it lags far behind in saying what it holds: %w", os.ErrDeadlineExceeded)
+
+// askInfos takes a Poll step.
+func (c *call) askInfos(ctx context.Context, step policy.Step) {
+	c.poll = poll{number: c.polls.Add(1), infos: map[int]wire.Info{}}
+	replies := c.askAll(ctx, step, min(c.options.StallTimeout, time.Second), func(ctx context.Context, server int) (policy.Reply, error) {
+		ctx, cancel := c.withDeadline(ctx, 0, errSlowInfo)
+		defer cancel()
+		info, err := c.servers[server].Info(ctx)
+		if err != nil {
+			return lateOr(policy.Failed, err), err
+		}
+		return policy.Reply{Outcome: policy.OK, Operator: info.Operator, Current: policy.Digest(info.Manifest), Previous: policy.Digest(info.Previous)}, nil
+	})
+	for server, r := range replies {
+		if r.Outcome == policy.OK {
+			c.poll.infos[server] = wire.Info{Operator: r.Operator, Manifest: catalog.Digest(r.Current), Previous: catalog.Digest(r.Previous)}
+		}
+	}
+	c.policy.Report(step, replies, policy.Incomplete)
+}
+
+// load takes a Load step. Its error is for a manifest that is right but of no use.
+func (c *call) load(ctx context.Context, step policy.Step) (err error) {
+	// Calls take turns, so that one download serves them all.
+	select {
+	case c.loading <- struct{}{}:
+		defer func() { <-c.loading }()
+	case <-ctx.Done():
+		return nil
+	}
+	digest, replies := catalog.Digest(step.Catalog), make([]policy.Reply, len(c.servers))
+	for server := range step.Servers.All() {
+		if c.loaded == nil || c.loaded.manifest.Digest() != digest {
+			manifest, failure := c.getManifest(ctx, server, digest, step.Round)
+			if c.note(server, failure); failure != nil {
+				replies[server] = manifestReply(failure)
+				break
+			}
+			loaded, err := newListing(manifest, len(c.servers), &c.options)
+			if err != nil {
+				return err
+			}
+			c.loaded = loaded
+		}
+		c.listing, replies[server].Outcome = c.loaded, policy.OK
+	}
+	c.policy.Report(step, replies, policy.Incomplete)
+	return nil
+}
+
+func (c *Client) getManifest(ctx context.Context, server int, digest catalog.Digest, round int) (*catalog.Manifest, error) {
+	if a := c.current.Load(); a != nil && a.manifest.Digest() == digest {
+		return a.manifest, nil
+	}
+	cache := manifestcache.Cache{Folder: c.options.CacheDir, MaxSize: maxCacheSize}
+	if manifest := cache.Get(digest, c.options.MaxManifestSize); manifest != nil {
+		return manifest, nil
+	}
+	ctx, cancel := c.withDeadline(ctx, round, errLagging)
+	defer cancel()
+	manifest, err := c.servers[server].Manifest(ctx, digest, c.options.MaxManifestSize)
+	if err == nil {
+		cache.Put(manifest)
+	}
+	return manifest, err
+}
+
+func manifestReply(failure error) policy.Reply {
+	switch {
+	case errors.Is(failure, ErrCatalogMismatch):
+		return policy.Reply{Outcome: policy.Gone}
+	case errors.Is(failure, catalog.ErrMalformedManifest), errors.Is(failure, sempir.ErrLimit):
+		return policy.Reply{Outcome: policy.Failed}
+	}
+	return lateOr(policy.Unavailable, failure)
+}
