@@ -25,14 +25,15 @@ var unicode15 = rangetable.Assigned("15.0.0")
 // characters. Unicode promises never to change the form of those, and any other
 // then stood alone.
 func normalize(name string, known *unicode.RangeTable) string {
-	var done string
+	var done []byte
 	for {
 		at := strings.IndexFunc(name, func(r rune) bool { return r >= utf8.RuneSelf && !unicode.Is(known, r) })
 		if at < 0 {
-			return done + norm.NFC.String(name)
+			return string(done) + norm.NFC.String(name)
 		}
 		_, size := utf8.DecodeRuneInString(name[at:])
-		done, name = done+norm.NFC.String(name[:at])+name[at:at+size], name[at+size:]
+		done = append(append(done, norm.NFC.String(name[:at])...), name[at:at+size]...)
+		name = name[at+size:]
 	}
 }
 
