@@ -2,6 +2,8 @@ package table
 
 import (
 	"bytes"
+	"cmp"
+	"encoding/binary"
 	"errors"
 	"io"
 	"io/fs"
@@ -37,18 +39,32 @@ func (t *tableFS) info(i int) fileInfo {
 
 // content returns bucket i, with its records sorted by key and then by value.
 func (t *tableFS) content(i int) []byte {
-	addresses := slices.Clone(t.addresses[t.starts[i]:t.starts[i+1]])
-	slices.SortFunc(addresses, func(a, b address) int {
-		keyA, valueA, _ := t.records.record(a)
-		keyB, valueB, _ := t.records.record(b)
+	// The first eight bytes of the keys settle most comparisons without parsing a record.
+	type sortable struct {
+		prefix uint64
+		at     address
+	}
+	records := make([]sortable, 0, t.starts[i+1]-t.starts[i])
+	for _, at := range t.addresses[t.starts[i]:t.starts[i+1]] {
+		var prefix [8]byte
+		key, _, _ := t.records.record(at)
+		copy(prefix[:], key)
+		records = append(records, sortable{binary.BigEndian.Uint64(prefix[:]), at})
+	}
+	slices.SortFunc(records, func(a, b sortable) int {
+		if a.prefix != b.prefix {
+			return cmp.Compare(a.prefix, b.prefix)
+		}
+		keyA, valueA, _ := t.records.record(a.at)
+		keyB, valueB, _ := t.records.record(b.at)
 		if order := bytes.Compare(keyA, keyB); order != 0 {
 			return order
 		}
 		return bytes.Compare(valueA, valueB)
 	})
 	content := make([]byte, 0, t.lengths[i])
-	for _, at := range addresses {
-		_, _, whole := t.records.record(at)
+	for _, r := range records {
+		_, _, whole := t.records.record(r.at)
 		content = append(content, whole...)
 	}
 	return content
