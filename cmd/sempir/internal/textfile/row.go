@@ -8,6 +8,9 @@ import (
 
 const maxColumns = 1024
 
+// ErrOpenQuote reports a quoted cell that runs to the end of the text.
+var ErrOpenQuote = errors.New("a quote is opened and never closed")
+
 // CutRow appends the cells of text's first row to cells, and returns what follows
 // that row. encoding/csv will not do: it refuses spaces after a closing quote, or in
 // its lazy mode swallows the rows that follow.
@@ -43,7 +46,7 @@ func unquote(text string) (cell, rest string, err error) {
 	for end := 0; ; end += 2 {
 		next := strings.IndexByte(text[end:], '"')
 		if next < 0 {
-			return "", "", errors.New("a quote is opened and never closed")
+			return "", "", ErrOpenQuote
 		}
 		if end += next; !strings.HasPrefix(text[end:], `""`) {
 			return strings.ReplaceAll(text[:end], `""`, `"`), text[end+1:], nil
