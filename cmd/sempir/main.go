@@ -29,12 +29,14 @@ func main() {
 	if interrupted && errors.Is(err, context.Canceled) {
 		err = withHint(stopped, "run it again") // no server is at fault
 	}
-	if err != nil {
+	if err != nil && err != errAbsent {
 		report(cmd, err)
 	}
 	switch {
 	case interrupted && (err != nil || !serving):
 		dieBy(stopped.signal)
+	case err != nil && err != errAbsent && cmd.Name() == "lookup":
+		os.Exit(2) // a script must not take a failure for an absent key
 	case err != nil:
 		os.Exit(1)
 	}
@@ -58,7 +60,7 @@ func rootCommand() *cobra.Command {
 		}
 		return err
 	})
-	root.AddCommand(demoCommand(), planCommand(), packCommand(), serveCommand(), listCommand(), getCommand())
+	root.AddCommand(demoCommand(), planCommand(), packCommand(), serveCommand(), listCommand(), getCommand(), tableCommand(), lookupCommand())
 
 	root.InitDefaultHelpFlag()
 	root.InitDefaultHelpCmd()

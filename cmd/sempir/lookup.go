@@ -1,0 +1,161 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/records"
+	"github.com/semantic-pir/sempir/table"
+)
+
+// errAbsent ends a lookup that has worked, and has already named the absent keys.
+var errAbsent = errors.New("a key is absent")
+
+// maxKeysSize is the most bytes of keys on standard input.
+const maxKeysSize = 64 << 20
+
+func lookupCommand() *cobra.Command {
+	var servers clientFlags
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "lookup --server URL --server URL [KEY...]",
+		Short: "Look keys up in a table so that no single server learns which",
+		Long: `Lookup prints the rows of each key, from servers of a pack that table wrote. With
+no KEY, or for a KEY of -, it reads one key from each line of standard input.
+The servers learn only the number of keys.
+
+As with grep, the exit status is 0 if all keys are present, 1 if any is absent,
+and 2 after an error. Control characters other than tabs are escaped.`,
+		Example: "  sempir lookup --server http://127.0.0.1:8001 --server http://127.0.0.1:8002 https://site.test/a",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := servers.prepare(cmd); err != nil {
+				return err
+			}
+			// A server could time the reading, so it comes before the first contact.
+			keys, err := readKeys(cmd, args)
+			if err != nil {
+				return err
+			}
+			client, err := servers.connect(cmd)
+			if err != nil {
+				return err
+			}
+			servers.bar.label = "looking up"
+			found, err := table.LookupAll(cmd.Context(), client, keys)
+			if servers.bar.clear(); errors.Is(err, sempir.ErrInvalid) {
+				text := strings.TrimPrefix(err.Error(), sempir.ErrInvalid.Error()+": ")
+				return withHint(errors.New(text), "lookup needs servers of a pack from 'sempir table'; 'sempir list' shows what these hold")
+			} else if err != nil {
+				return err
+			}
+			defer evenOutSaving(time.Now()) // a present key takes longer to print
+			noteSuperseded(cmd, client)
+			return printMatches(cmd, matchesOf(keys, found), asJSON)
+		},
+	}
+	servers.add(cmd)
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print each key and its rows as JSON")
+	return cmd
+}
+
+func readKeys(cmd *cobra.Command, args []string) (keys []string, err error) {
+	if len(args) == 0 {
+		if term.IsTerminal(int(os.Stdin.Fd())) {
+			return nil, withHint(errors.New("no key is given"), "usage: "+cmd.UseLine())
+		}
+		args = []string{"-"}
+	}
+	for _, arg := range args {
+		if arg != "-" {
+			keys = append(keys, records.Key(arg))
+			continue
+		}
+		text, err := readText(cmd, arg, maxKeysSize)
+		if err != nil {
+			return nil, withHint(fmt.Errorf("cannot read standard input: %w", err), "give it one key in each line")
+		}
+		for line := range strings.Lines(text) {
+			if key := records.Key(line); key != "" {
+				keys = append(keys, key)
+			}
+		}
+	}
+	if len(keys) == 0 { // status 0 would say that they are present
+		return nil, withHint(errors.New("standard input holds no key"), "give keys as arguments, or one in each line of standard input")
+	}
+	return keys, nil
+}
+
+// A match is the result for one key, as --json prints it.
+type match struct {
+	Key   string   `json:"key"`
+	Found bool     `json:"found"`
+	Rows  []string `json:"rows"`
+}
+
+func matchesOf(keys []string, found map[string][]string) []match {
+	matches := make([]match, len(keys))
+	for i, key := range keys {
+		matches[i] = match{key, len(found[key]) > 0, []string{}}
+		for _, value := range found[key] {
+			// A line that is all key is stored without a value.
+			matches[i].Rows = append(matches[i].Rows, cmp.Or(value, key))
+		}
+	}
+	return matches
+}
+
+func printMatches(cmd *cobra.Command, matches []match, asJSON bool) error {
+	out := bufio.NewWriter(cmd.OutOrStdout())
+	var absent error
+	for _, m := range matches {
+		if !m.Found {
+			absent = errAbsent
+		}
+		switch {
+		case asJSON && slices.ContainsFunc(m.Rows, func(row string) bool { return !utf8.ValidString(row) }):
+			note(cmd, "warning: a row of %q is not UTF-8, and JSON shows U+FFFD for its stray bytes", m.Key)
+		case asJSON:
+		case m.Found:
+			for _, row := range m.Rows {
+				fmt.Fprintln(out, escapeRow(row))
+			}
+		default:
+			out.Flush() // to keep the keys' order on a terminal; an error shows again below
+			note(cmd, "%q is absent", m.Key)
+		}
+	}
+	var err error
+	if asJSON {
+		err = writeJSON(out, matches)
+	}
+	return cmp.Or(err, out.Flush(), absent)
+}
+
+// escapeRow puts a row on one line that cannot act on a terminal. It keeps tabs, for
+// the tools that cut TSV, and shows bytes that are not UTF-8 by their values.
+func escapeRow(row string) string {
+	var out strings.Builder
+	for row != "" {
+		r, size := utf8.DecodeRuneInString(row)
+		if r == utf8.RuneError && size == 1 || disruptive(r) && r != '\t' {
+			out.WriteString(strings.Trim(strconv.QuoteToASCII(row[:size]), `"`))
+		} else {
+			out.WriteString(row[:size])
+		}
+		row = row[size:]
+	}
+	return out.String()
+}
