@@ -27,7 +27,7 @@ var (
 
 // A ServerError is a failure that one server is the cause of.
 type ServerError struct {
-	URL string // as given to [Connect], without any password
+	URL string // as given to [Connect], without any user name or password
 	Err error
 }
 

@@ -51,16 +51,16 @@ func TestWhatAServerSeesDoesNotDependOnTheFile(t *testing.T) {
 		"honest":     {func([]*server) {}, [2]string{"answer", "answer"}},
 		"damage":     {func(s []*server) { s[0].on("answer", damage) }, [2]string{"answer", "answer"}},
 		"hang-up":    {func(s []*server) { s[0].on("answer", hangUpHalfway) }, [2]string{"answer answer answer answer answer answer", "answer"}},
-		"failure":    {func(s []*server) { s[0].on("answer", status(500)) }, [2]string{"answer", "answer"}},
-		"busy":       {func(s []*server) { s[0].on("answer", status(503)) }, [2]string{"answer answer answer answer", "answer"}},
+		"failure":    {func(s []*server) { s[0].on("answer", status(500)) }, [2]string{"answer answer answer answer answer answer", "answer"}},
+		"busy":       {func(s []*server) { s[0].on("answer", status(503)) }, [2]string{"answer answer answer answer answer answer answer answer answer", "answer"}},
 		"ever stale": {func(s []*server) { s[0].on("answer", status(409)) }, [2]string{"answer info answer", "answer info answer"}},
 		"stale and broken": {func(s []*server) {
 			s[0].on("answer", status(409))
-			s[1].on("answer", status(500))
+			s[1].on("answer", status(403))
 		}, [2]string{"answer", "answer"}},
 		"busy for long": {func(s []*server) {
 			s[0].on("answer", func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
-				w.Header().Set("Retry-After", "6")
+				w.Header().Set("Retry-After", "60")
 				w.WriteHeader(http.StatusServiceUnavailable)
 			})
 		}, [2]string{"answer", "answer"}},

@@ -77,7 +77,7 @@ func TestSoak(t *testing.T) {
 	}
 	all.Wait()
 	t.Logf("%d + %d right, %d refused as corrupt, %d failed otherwise", fetched[0].Load(), fetched[1].Load(), corrupt.Load(), failed.Load())
-	require.Positive(t, min(fetched[0].Load(), fetched[1].Load(), corrupt.Load(), failed.Load()))
+	require.Positive(t, min(fetched[0].Load(), fetched[1].Load(), corrupt.Load()))
 	require.Greater(t, fetched[0].Load()+fetched[1].Load(), retrievals/2)
 }
 

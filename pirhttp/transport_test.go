@@ -1,18 +1,25 @@
 package pirhttp_test
 
 import (
+	"context"
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
+	"math"
 	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"os"
+	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/semantic-pir/sempir"
@@ -47,15 +54,133 @@ func newTLSServers(t *testing.T, s shelf, n int) (servers []*server, roots map[s
 func TestTheDefaultTransportDeclinesHTTP2AndKeepsNoConnection(t *testing.T) {
 	s := newShelf(t, 1, smallFiles)
 	servers, roots := newTLSServers(t, s, 2)
+	dials := watchDials(t)
 	for _, given := range []*http.Client{nil, {Timeout: time.Minute}} {
 		client := connect(t, servers, &pirhttp.ClientOptions{RootCAs: roots, HTTPClient: given})
+		require.Zero(t, dials.open(""))
 		requireFetches(t, client, s, "short")
-		requireFetches(t, client, s, "long")
-		requests := servers[0].seen()
-		require.NotEqual(t, requests[0].RemoteAddr, requests[1].RemoteAddr)
-		require.Equal(t, "HTTP/1.1", requests[0].Proto)
-		require.True(t, requests[0].Close)
+		require.Zero(t, dials.open(""))
+		require.Equal(t, "HTTP/1.1", servers[0].seen()[0].Proto)
 	}
+}
+
+// A dialLog counts the connections of the default transport.
+type dialLog struct {
+	mu    sync.Mutex
+	conns []*watchedConn
+}
+
+type watchedConn struct {
+	net.Conn
+	closed atomic.Bool
+}
+
+func (c *watchedConn) Close() error {
+	c.closed.Store(true)
+	return c.Conn.Close()
+}
+
+// watchDials also keeps the default transport on loopback, and from the proxies of
+// the machine that runs the tests.
+func watchDials(t *testing.T) *dialLog {
+	log, standard := new(dialLog), http.DefaultTransport.(*http.Transport)
+	watched := standard.Clone()
+	watched.Proxy = nil
+	watched.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+		if !strings.HasPrefix(address, "127.0.0.1:") {
+			return nil, errors.New("a direct connection to " + address)
+		}
+		conn, err := standard.DialContext(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		log.mu.Lock()
+		defer log.mu.Unlock()
+		log.conns = append(log.conns, &watchedConn{Conn: conn})
+		return log.conns[len(log.conns)-1], nil
+	}
+	http.DefaultTransport = watched
+	t.Cleanup(func() { http.DefaultTransport = standard })
+	return log
+}
+
+// open counts the open connections to a server's URL, or to all if that is empty.
+func (l *dialLog) open(url string) (n int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, conn := range l.conns {
+		if !conn.closed.Load() && (url == "" || strings.HasSuffix(url, "/"+conn.RemoteAddr().String())) {
+			n++
+		}
+	}
+	return n
+}
+
+// A server must not learn from a hang-up how long another took.
+func TestConnectionsAreReusedUntilTheirOwnServerIsDone(t *testing.T) {
+	s := newShelf(t, 1, smallFiles)
+	servers, dials := newServers(t, s, 2), watchDials(t)
+	client := connect(t, servers, nil)
+	holds := []*hold{holdFirstAnswer(servers[0]), holdFirstAnswer(servers[1])}
+	var held sync.WaitGroup
+	held.Go(func() {
+		_, err := client.Fetch(t.Context(), "long")
+		assert.NoError(t, err)
+	})
+	<-holds[0].begun
+	<-holds[1].begun
+	view(servers)
+	for range 20 {
+		requireFetches(t, client, s, "short")
+	}
+	addresses := map[string]bool{}
+	for _, r := range servers[0].seen() {
+		addresses[r.RemoteAddr] = true
+	}
+	assert.Less(t, len(addresses), 5, "connections for 20 queries")
+
+	close(holds[0].end)
+	assert.Eventually(t, func() bool { return dials.open(servers[0].URL) == 0 }, 10*time.Second, time.Millisecond)
+	assert.Positive(t, dials.open(servers[1].URL))
+	close(holds[1].end)
+	held.Wait()
+	require.Zero(t, dials.open(""))
+}
+
+type hold struct{ begun, end chan struct{} }
+
+func holdFirstAnswer(s *server) *hold {
+	h := &hold{make(chan struct{}), make(chan struct{})}
+	s.on("answer", firstTimes(1, func(w http.ResponseWriter, r *http.Request, honest http.Handler) {
+		close(h.begun)
+		<-h.end
+		honest.ServeHTTP(w, r)
+	}))
+	return h
+}
+
+func TestOnlyTheStallTimeoutLimitsDialsAndHandshakes(t *testing.T) {
+	servers, roots := newTLSServers(t, newShelf(t, 1, smallFiles), 2)
+	watchDials(t)
+	hasty := http.DefaultTransport.(*http.Transport)
+	hasty.TLSHandshakeTimeout = time.Nanosecond
+	dial, timeouts := hasty.DialContext, atomic.Int64{}
+	hasty.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+		if timeouts.Add(1) <= 2 {
+			return nil, &net.OpError{Op: "dial", Err: os.ErrDeadlineExceeded}
+		}
+		return dial(ctx, network, address)
+	}
+	connect(t, servers, &pirhttp.ClientOptions{RootCAs: roots, StallTimeout: math.MaxInt64 / 1024})
+
+	var silent []string
+	for range 2 {
+		listener := must(net.Listen("tcp", "127.0.0.1:0"))
+		defer listener.Close()
+		silent = append(silent, "https://"+listener.Addr().String())
+	}
+	_, err := pirhttp.Connect(t.Context(), silent, &pirhttp.ClientOptions{StallTimeout: 50 * time.Millisecond})
+	require.ErrorIs(t, err, os.ErrDeadlineExceeded)
 }
 
 func TestNoConnectionIsKeptUnderAReplacedDefaultTransport(t *testing.T) {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"os"
 	"strconv"
 	"time"
 
@@ -16,8 +15,9 @@ import (
 	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
-// maxResumes bounds how often an answer that broke off is asked for again.
-const maxResumes = 5
+// realProgress is how many more bytes of an answer earn it a fresh set of retries.
+// If any progress did, a server could hold a client with one byte for each request.
+const realProgress = 64 << 10
 
 // ErrStale marks the failure after which a client looks for a new catalogue.
 var ErrStale = fmt.Errorf("%w: the query is for a catalogue that the server does not hold", wire.ErrCatalogMismatch)
@@ -34,46 +34,75 @@ type Request struct {
 
 // Answer writes the answer to the request's Sink. It reports whether the server
 // has a newer catalogue than the one that it answered from.
-func (r *Server) Answer(ctx context.Context, req Request) (superseded bool, err error) {
-	t := transfer{Request: req}
-	err = t.run(ctx, r)
+//
+// Any number of calls may run at once. If the server says that it is too busy, they
+// take turns. After a passing fault, the very same query is sent again, which tells
+// the server nothing new.
+func (s *Server) Answer(ctx context.Context, req Request) (superseded bool, err error) {
+	defer s.KeepConnections()()
+	t := transfer{Request: req, server: s}
+	err = t.run(ctx)
+	if refused, ok := errors.AsType[*refusal](err); ok && refused.status == http.StatusConflict {
+		err = ErrStale
+	} else if err != nil && t.begun && !errors.Is(err, sempir.ErrCorruptAnswer) && !errors.Is(err, spool.ErrDisk) {
+		err = fmt.Errorf("the answer broke off after %d of %d bytes: %w", t.received, t.Size, err)
+	} else if err != nil && !t.begun {
+		err = s.explainFormat(req.Query, err)
+	}
 	return t.superseded, err
 }
 
 // A transfer is the state of an answer that may take several requests.
 type transfer struct {
 	Request
+	server *Server
 
-	begun      bool
+	begun      bool // the server has accepted the query
 	received   int64
 	superseded bool // the server has a newer catalogue
 }
 
-// run resumes with the very same query, which tells the server nothing new.
-func (t *transfer) run(ctx context.Context, server *Server) error {
-	pause := min(server.stallTimeout, 30*time.Second) / 256
-	for resumes := 0; ; resumes++ {
-		before := t.received
-		err := server.call(ctx, request{http.MethodPost, wire.RouteAnswer, "", t.header(), t.Query}, t.read)
+func (t *transfer) run(ctx context.Context) error {
+	s := t.server
+	place := s.throttle.newPlace()
+	defer place.leave()
+	retries := s.newRetries()
+	var milestone int64 // what had been received at the last real progress
+	for {
+		if err := place.await(ctx); err != nil {
+			return retries.canceled(err)
+		}
+		began, received, answers := time.Now(), t.received, s.throttle.answered()
+		err := s.send(ctx, request{method: http.MethodPost, route: wire.RouteAnswer, header: t.header(), body: t.Query}, t.read)
 		if err == nil {
+			place.succeed()
 			return nil
-		}
-		refused, _ := errors.AsType[*refusal](err)
-		if refused != nil && refused.status == http.StatusConflict {
-			return ErrStale
-		} else if refused != nil && refused.status == http.StatusBadRequest && refused.onlyFormat1 && len(t.Query) > 0 && t.Query[0] > 1 {
-			return fmt.Errorf("it runs a release of sempir that has neither size classes nor Threshold, and needs an upgrade: %w", err)
-		}
-		stuck := t.received == before
-		if !t.begun || errors.Is(err, sempir.ErrCorruptAnswer) || errors.Is(err, spool.ErrDisk) {
+		} else if ctx.Err() != nil {
 			return err
 		}
-		if resumes == maxResumes || ctx.Err() != nil || stuck && errors.Is(err, os.ErrDeadlineExceeded) || refused != nil && refused.status < 500 {
-			return fmt.Errorf("the answer broke off after %d of %d bytes: %w", t.received, t.Size, err)
+
+		kind, othersAnswered := s.classify(err), s.throttle.answered() > answers
+		switch {
+		case t.received > received && (kind == failed || kind == stalled):
+			kind = interrupted
+		case kind == stalled && othersAnswered && !t.begun:
+			kind = busy // it has kept this query in a queue behind the client's others
 		}
-		if stuck { // a server or a link may take a moment to come back
-			pause *= 2
-			sleep(ctx, pause)
+		if t.received-milestone >= realProgress {
+			milestone, retries = t.received, s.newRetries()
+		}
+		pause, err := retries.next(kind, err, time.Since(began))
+		if err != nil {
+			if kind != permanent && !othersAnswered {
+				s.throttle.failWaiting(err)
+			}
+			return err
+		}
+		if kind == busy {
+			place.refuse()
+		}
+		if err := sleep(ctx, pause); err != nil {
+			return retries.canceled(err)
 		}
 	}
 }
@@ -89,6 +118,7 @@ func (t *transfer) header() http.Header {
 	return header
 }
 
+// read checks a reply's headers, and appends what is new in its body to the sink.
 func (t *transfer) read(response *http.Response, body io.Reader) error {
 	t.begun, t.superseded = true, response.Header.Get(wire.CurrentHeader) != ""
 	if encoding := response.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
@@ -103,12 +133,14 @@ func (t *transfer) read(response *http.Response, body io.Reader) error {
 	if response.ContentLength >= 0 && response.ContentLength != t.Size-start {
 		return fmt.Errorf("%w: %d bytes instead of %d", sempir.ErrCorruptAnswer, response.ContentLength, t.Size-start)
 	}
-	if _, err := io.CopyN(io.Discard, body, t.received-start); err != nil {
-		return err
+	_, err := io.CopyN(io.Discard, body, t.received-start)
+	if err == nil {
+		var n int64
+		n, err = io.CopyN(t.Sink, io.TeeReader(body, observer(t.Progress)), t.Size-t.received)
+		t.received += n
 	}
-	n, err := io.CopyN(t.Sink, io.TeeReader(body, observer(t.Progress)), t.Size-t.received)
-	if t.received += n; err == io.EOF {
-		return io.ErrUnexpectedEOF
+	if err == io.EOF {
+		return &readError{io.ErrUnexpectedEOF}
 	} else if err != nil {
 		return err
 	}
