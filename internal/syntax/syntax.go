@@ -4,7 +4,6 @@ package syntax
 
 import (
 	"fmt"
-	"net/url"
 	"strings"
 )
 
@@ -14,20 +13,6 @@ func CheckOperator(id string) error {
 		return fmt.Errorf("the operator ID %.130q is not 1 to 128 printable ASCII characters", id)
 	}
 	return nil
-}
-
-// Origin returns a web origin, or "*", as a browser spells it.
-func Origin(origin string) (string, error) {
-	if origin == "*" {
-		return origin, nil
-	}
-	u, err := url.Parse(strings.ToLower(strings.TrimSuffix(origin, "/")))
-	if err != nil || u.Scheme == "" || u.Hostname() == "" || *u != (url.URL{Scheme: u.Scheme, Host: u.Host}) ||
-		!printableASCII(u.Host) || strings.ContainsAny(u.Host, "*,") {
-		return "", fmt.Errorf("the origin %.130q is not like https://host or https://host:port, in ASCII and without a path", origin)
-	}
-	defaultPort := map[string]string{"http": "80", "https": "443"}[u.Scheme]
-	return u.Scheme + "://" + strings.TrimSuffix(u.Host, ":"+defaultPort), nil
 }
 
 func printableASCII(s string) bool {
