@@ -42,21 +42,36 @@ func available(root fs.FS) (room int64, limit string) {
 }
 
 // cgroupFiles names the files of one version of cgroups.
-type cgroupFiles struct{ mount, limit, usage, statPrefix string }
+type cgroupFiles struct {
+	mount, usage, statPrefix string
+	limits                   []string
+}
 
 var (
-	cgroup1 = cgroupFiles{"sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"}
-	cgroup2 = cgroupFiles{"sys/fs/cgroup", "memory.max", "memory.current", ""}
+	cgroup1 = cgroupFiles{"sys/fs/cgroup/memory", "memory.usage_in_bytes", "total_", []string{"memory.limit_in_bytes"}}
+	// Past memory.high a process is not killed, but slowed until it is of no use.
+	cgroup2 = cgroupFiles{"sys/fs/cgroup", "memory.current", "", []string{"memory.max", "memory.high"}}
 )
 
+// room returns how much more the tightest limit of one group allows.
 func (c cgroupFiles) room(root fs.FS, group string) int64 {
-	limit, ok := readTable(root, path.Join(c.mount, group, c.limit))[""]
+	stat := readTable(root, path.Join(c.mount, group, "memory.stat"))
+	// In version 1, this is how a container sees the limits of the groups above it.
+	limit, ok := stat["hierarchical_memory_limit"]
 	if !ok {
-		return math.MaxInt64
+		limit = math.MaxInt64
+	}
+	for _, name := range c.limits {
+		if value, ok := readTable(root, path.Join(c.mount, group, name))[""]; ok {
+			limit = min(limit, value)
+		}
+	}
+	if limit == math.MaxInt64 {
+		return limit
 	}
 	usage := readTable(root, path.Join(c.mount, group, c.usage))[""]
-	stat := readTable(root, path.Join(c.mount, group, "memory.stat"))
-	pageCache := stat[c.statPrefix+"active_file"] + stat[c.statPrefix+"inactive_file"] // gives way
+	// The kernel drops cached pages to make room, so they do not count as used.
+	pageCache := stat[c.statPrefix+"active_file"] + stat[c.statPrefix+"inactive_file"]
 	return limit - max(usage-pageCache, 0)
 }
 

@@ -20,6 +20,14 @@ func TestTheTightestLimitCounts(t *testing.T) {
 			"sys/fs/cgroup/a/memory.max": "1000\n", "sys/fs/cgroup/a/memory.current": "900\n",
 			"sys/fs/cgroup/a/memory.stat": "anon 300\nactive_file 200\ninactive_file 400\n",
 		},
+		250: {
+			"proc/self/cgroup": "0::/a\n", "sys/fs/cgroup/a/memory.max": "max\n",
+			"sys/fs/cgroup/a/memory.high": "300\n", "sys/fs/cgroup/a/memory.current": "50\n",
+		},
+		160: {
+			"proc/self/cgroup": "4:memory:/pod/1\n", "sys/fs/cgroup/memory/memory.limit_in_bytes": "9223372036854771712\n",
+			"sys/fs/cgroup/memory/memory.stat": "hierarchical_memory_limit 200\n", "sys/fs/cgroup/memory/memory.usage_in_bytes": "40\n",
+		},
 		60: {
 			"proc/self/cgroup":                           "5:cpu:/x\n4:memory:/docker/1\n",
 			"sys/fs/cgroup/memory/memory.limit_in_bytes": "100\n", "sys/fs/cgroup/memory/memory.usage_in_bytes": "40\n",
