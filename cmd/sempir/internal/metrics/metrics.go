@@ -5,7 +5,6 @@ package metrics
 import (
 	"net/http"
 	"path"
-	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -25,7 +24,18 @@ type Metrics struct {
 	loaded   atomic.Pointer[time.Time]
 }
 
-// New returns metrics that start at zero.
+// statuses lists, for each value of the label "route", what a handler may reply. Any
+// route answers a browser's preflight with 204.
+var statuses = map[string][]int{
+	"answer":   {200, 204, 400, 405, 408, 409, 411, 413, 503},
+	"info":     {200, 204, 405, 503},
+	"manifest": {200, 204, 405, 503},
+	"health":   {200, 204, 405, 503},
+	"other":    {204, 404},
+}
+
+// New returns metrics that start at zero. Every series is there from the start,
+// since Prometheus sees no increase in one that appears with the value 1.
 func New() *Metrics {
 	m := &Metrics{registry: prometheus.NewRegistry()}
 	m.CatalogLoaded()
@@ -37,6 +47,12 @@ func New() *Metrics {
 		Name: "sempir_request_duration_seconds", Help: "Time from a request's header to the end of its reply.",
 		Buckets: prometheus.ExponentialBuckets(0.001, 4, 10),
 	}, []string{"route"})
+	for route, codes := range statuses {
+		m.latency.WithLabelValues(route)
+		for _, code := range codes {
+			m.requests.WithLabelValues(route, strconv.Itoa(code))
+		}
+	}
 	m.batches = with.NewHistogram(prometheus.HistogramOpts{
 		Name: "sempir_batch_size", Help: "Queries that share one pass over the files.",
 		Buckets: prometheus.ExponentialBuckets(1, 2, 7),
@@ -68,7 +84,7 @@ func (m *Metrics) Handler() http.Handler {
 func (m *Metrics) Count(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		route, start, reply := path.Base(r.URL.Path), time.Now(), &statusRecorder{w, http.StatusOK}
-		if !slices.Contains([]string{"answer", "info", "manifest", "health"}, route) {
+		if statuses[route] == nil {
 			route = "other"
 		}
 		if route == "answer" && r.Method == http.MethodPost {

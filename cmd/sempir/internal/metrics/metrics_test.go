@@ -24,3 +24,13 @@ func TestAnAbortedAnswerIsCountedAndKeepsItsDeadlines(t *testing.T) {
 	require.Contains(t, scrape(), "sempir_queries_in_flight 0\n")
 	require.Contains(t, scrape(), `sempir_requests_total{code="200",route="answer"} 1`)
 }
+
+func TestRequestMetricsStartAtZero(t *testing.T) {
+	scraped := assert.HTTPBody(New().Handler().ServeHTTP, http.MethodGet, "/metrics", nil)
+	for _, series := range []string{
+		`sempir_requests_total{code="200",route="answer"}`, `sempir_requests_total{code="503",route="health"}`,
+		`sempir_requests_total{code="404",route="other"}`, `sempir_request_duration_seconds_count{route="manifest"}`,
+	} {
+		require.Contains(t, scraped, series+" 0\n")
+	}
+}
