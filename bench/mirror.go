@@ -109,7 +109,7 @@ type process struct {
 }
 
 func startProcess(command, pack string) *process {
-	p := &process{Cmd: exec.Command(command, "serve", "--listen", "127.0.0.1:0", pack)}
+	p := &process{Cmd: exec.Command(command, "serve", "--trust-pack", "--listen", "127.0.0.1:0", pack)}
 	lines := bufio.NewScanner(must(p.StderrPipe()))
 	check(p.Start())
 	for p.url == "" {

@@ -24,6 +24,8 @@ func FuzzPack(f *testing.F) {
 		for i, file := range index.manifest.files {
 			whole = whole && sha256.Sum256(data[index.places.offsets[i]:][:file.Length]) == file.SHA256
 		}
-		require.Equal(t, whole, index.verify(bytes.NewReader(data), &meter{ctx: t.Context(), total: int64(len(data))}) == nil)
+		damaged, err := (&packFile{packIndex: index, content: bytes.NewReader(data)}).findDamaged(1, &meter{ctx: t.Context()})
+		require.NoError(t, err)
+		require.Equal(t, whole, len(damaged) == 0)
 	})
 }

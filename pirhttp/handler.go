@@ -33,11 +33,19 @@ type HandlerOptions struct {
 	// [Handler.SetCatalog] replaces. If all operators switch within that time of
 	// each other, no retrieval fails meanwhile.
 	KeepPrevious time.Duration
+	// TrustPack spares the handler from reading a new pack whole to verify it, which
+	// churns the page cache if the pack outgrows memory. Use [catalog.VerifyPack]
+	// beforehand instead: a damaged file shows other operators when it is wanted.
+	TrustPack bool
 }
 
 // A Handler is one PIR server. It goes by the end of a request's path, so it can
 // be mounted under any prefix. It knows nothing of the other servers, keeps no
 // state for a client, and logs nothing. The zero value is not valid.
+//
+// It serves a pack at once, and verifies it in the background. A pack that fails is
+// no longer served, and one that is written to only once it has passed again; see
+// [Handler.Check].
 //
 // It sets its own deadlines for reading queries and writing answers, and
 // [NewServer] sets the rest. Give any wrapper of the ResponseWriter an Unwrap
@@ -59,6 +67,7 @@ func NewHandler(c *catalog.Catalog, opts *HandlerOptions) (*Handler, error) {
 		MaxInFlight:  cmp.Or(opts.MaxInFlight, defaults.MaxInFlight),
 		MaxQuerySize: opts.MaxQuerySize,
 		KeepPrevious: opts.KeepPrevious,
+		TrustPack:    opts.TrustPack,
 	}
 	if err := syntax.CheckOperator(config.Operator); err != nil {
 		return nil, fmt.Errorf("%w: %v", sempir.ErrInvalid, err)
@@ -86,6 +95,16 @@ func (h *Handler) SetCatalog(c *catalog.Catalog) error {
 		return errNoCatalog
 	}
 	return h.server.SetCatalog(c)
+}
+
+// Check returns why the handler refuses requests for its current catalogue, as the
+// route /v1/health does, or nil. The error for a damaged pack names the file. Check
+// is quick, so call it now and then for your log.
+func (h *Handler) Check() error {
+	if !h.valid() {
+		return errNoHandler
+	}
+	return h.server.Check()
 }
 
 // AllowOrigins lets the web pages of these origins, and of no others, read the

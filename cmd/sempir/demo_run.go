@@ -117,7 +117,7 @@ func (d *demo) addRow(label, sent string, received float64, verdict string) {
 
 func (d *demo) startServer() (*http.Server, error) {
 	// Scheme 1 at its limit sends queries of some 50 MB.
-	handler, err := pirhttp.NewHandler(d.files, &pirhttp.HandlerOptions{MaxQuerySize: 64 << 20})
+	handler, err := pirhttp.NewHandler(d.files, &pirhttp.HandlerOptions{MaxQuerySize: 64 << 20, TrustPack: true})
 	if err != nil {
 		return nil, err
 	}

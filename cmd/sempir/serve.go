@@ -17,8 +17,8 @@ func serveCommand() *cobra.Command {
 		Use:   "serve DIR|PACK",
 		Short: "Serve the files of a folder or pack",
 		Long: `Serve answers private queries for the files in DIR, which it loads into memory,
-or in PACK, which need not fit there. SIGHUP reads the files and the certificate
-again, and SIGTERM stops gracefully.`,
+or in PACK, which need not fit there and is verified in the background. SIGHUP
+reads the files and the certificate again, and SIGTERM stops gracefully.`,
 		Example: "  sempir serve --listen 127.0.0.1:8001 ./files",
 		Args:    takes(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -39,8 +39,9 @@ again, and SIGTERM stops gracefully.`,
 	flags.StringVar(&s.certFile, "tls-cert", "", "PEM `file` with the certificate chain, to serve HTTPS")
 	flags.StringVar(&s.keyFile, "tls-key", "", "PEM `file` with the certificate's key")
 	flags.StringVar(&s.options.Operator, "operator", "", "`ID` that all your replicas share (default random)")
-	flags.IntVar(&s.options.MaxInFlight, "max-in-flight", defaults.MaxInFlight, "most queries in flight, each holding about 1 MiB")
+	flags.IntVar(&s.options.MaxInFlight, "max-in-flight", defaults.MaxInFlight, "most queries in flight, each holding up to 1 MiB of its answer")
 	flags.DurationVar(&s.options.KeepPrevious, "keep-previous", 0, "after a reload, also answer for the previous files for this long")
+	flags.BoolVar(&s.options.TrustPack, "trust-pack", false, "do not verify a pack in the background; run 'sempir pack --verify' first")
 	flags.StringArrayVar(&s.origins, "allow-origin", nil, "let web pages of this `origin`, such as https://example.org, use the server; repeatable")
 	flags.StringVar(&s.metricsAddress, "metrics", "", "serve Prometheus metrics under /metrics at this `address`")
 	s.from.addRulesAndLimit(cmd)

@@ -55,7 +55,6 @@ func (s *service) loadCatalog(ctx context.Context) error {
 		err = s.handler.AllowOrigins(s.origins...)
 	}
 	if err == nil {
-		s.watched = files
 		s.metrics.CatalogLoaded()
 	}
 	return err

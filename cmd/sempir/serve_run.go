@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/cmd/sempir/internal/metrics"
 	"github.com/semantic-pir/sempir/pirhttp"
 )
@@ -29,7 +28,7 @@ type service struct {
 	certificate atomic.Pointer[tls.Certificate]
 	handler     *pirhttp.Handler
 	metrics     *metrics.Metrics
-	watched     *catalog.Catalog // the current one, until it is found broken
+	refusal     string // why the handler refuses requests, as last logged
 }
 
 // run serves until ctx ends or a listener fails.
@@ -55,13 +54,22 @@ func (s *service) run(ctx context.Context) error {
 		case <-reloads:
 			s.reload(ctx)
 		case <-checks:
-			if err := s.watched.Check(); err != nil {
-				s.log.Error("refusing requests until a reload", "error", err)
-				s.watched = nil
-			}
+			s.logHealth()
 		case <-ctx.Done():
 			return s.stop(server)
 		}
+	}
+}
+
+// logHealth logs when the handler starts or stops refusing requests, and why.
+func (s *service) logHealth() {
+	switch err := s.handler.Check(); {
+	case err == nil && s.refusal != "":
+		s.refusal = ""
+		s.log.Info("answering requests again")
+	case err != nil && err.Error() != s.refusal:
+		s.refusal = err.Error()
+		s.log.Error("refusing requests", "error", err)
 	}
 }
 

@@ -34,7 +34,7 @@ func Allocate(size, spare int64) (Block, error) {
 	if size+spare <= heapSize {
 		return Block{make([]byte, size), func() {}}, nil
 	}
-	reclaim()
+	Reclaim()
 	need := size + spare + headroom
 	if room, limit := available(os.DirFS("/")); need > room {
 		return Block{}, fmt.Errorf("%w: %d bytes are needed, and %s leaves %d", ErrNoRoom, need, limit, max(room, 0))
@@ -60,9 +60,9 @@ func release(b *Block) {
 	owned.Delete(b)
 }
 
-// reclaim frees the blocks of unreachable owners now. The collector does not
+// Reclaim frees the blocks of unreachable owners now. The collector does not
 // count them, and so feels no need to.
-func reclaim() {
+func Reclaim() {
 	collect := sync.OnceFunc(runtime.GC)
 	for b, gone := range owned.Range {
 		if collect(); gone.(func() bool)() {

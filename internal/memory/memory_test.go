@@ -46,9 +46,9 @@ func TestABlockIsFreedOnlyAfterItsOwner(t *testing.T) {
 	var freed atomic.Bool
 	owner := new([64]byte)
 	FreeWith(owner, Block{Free: func() { freed.Store(true) }})
-	reclaim()
+	Reclaim()
 	require.False(t, freed.Load())
 	runtime.KeepAlive(owner)
-	reclaim()
+	Reclaim()
 	require.True(t, freed.Load())
 }

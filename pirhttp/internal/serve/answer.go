@@ -18,8 +18,7 @@ import (
 const partSize = 1 << 20
 
 // serveAnswer admits a request and reads its query.
-func (h *Handler) serveAnswer(x *exchange, r *http.Request) {
-	held := h.catalogs.Load()
+func (h *Handler) serveAnswer(x *exchange, r *http.Request, held *catalogs) {
 	var digest catalog.Digest
 	errDigest := digest.UnmarshalText([]byte(r.Header.Get(wire.ManifestHeader)))
 	c := held.find(digest)
@@ -78,12 +77,11 @@ func (h *Handler) stream(ctx context.Context, x *exchange, c *servedCatalog, key
 	defer buffers.Put(buffer)
 	for at := offset; at == offset || at < q.Size(); {
 		part := sempir.Part{Query: q, Offset: at, Bytes: (*buffer)[:min(q.Size()-at, partSize-at%partSize)]}
-		err := h.batcher.fill(ctx, key, part)
-		// After the first part it is too late for a status. The client then sees that
-		// the answer is shorter than its Content-Length.
-		if err = cmp.Or(c.catalog.Check(), err); err != nil {
+		if err := c.verifier.guard(ctx, func() error { return h.batcher.fill(ctx, key, part) }); err != nil {
+			// After the first part it is too late for a status. The client then sees that
+			// the answer is shorter than its Content-Length.
 			if at == offset {
-				x.refuse(http.StatusServiceUnavailable, err.Error())
+				refuseUnsound(x, err)
 			}
 			return
 		}

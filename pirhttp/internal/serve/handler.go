@@ -9,6 +9,7 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -24,15 +25,19 @@ type Config struct {
 	MaxInFlight  int
 	MaxQuerySize int
 	KeepPrevious time.Duration
+	TrustPack    bool
 }
 
 // A Handler serves the routes of one server.
 type Handler struct {
 	config    Config
-	catalogs  atomic.Pointer[catalogs]
 	origins   atomic.Pointer[[]string]
 	admission *admission
 	batcher   *batcher
+
+	catalogs   atomic.Pointer[catalogs]
+	updating   sync.Mutex  // held by whoever replaces catalogs
+	reclaimDue atomic.Bool // set while a timer of reclaimSoon runs
 }
 
 // NewHandler returns a handler that serves c.
@@ -53,7 +58,8 @@ func (h *Handler) ObserveBatches(observe func(queries int)) {
 
 // ServeHTTP implements [http.Handler].
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	x := newExchange(w, r)
+	x, held := newExchange(w, r), h.catalogs.Load()
+	defer h.release(held)
 	w.Header().Set("Cache-Control", "no-store, no-transform")
 	w.Header().Set(wire.FormatsHeader, "1, 2, 3")
 	path := "/" + r.URL.Path // StripPrefix may have taken the slash
@@ -61,7 +67,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case h.shareWithOrigin(w.Header(), r) && r.Method == http.MethodOptions:
 		servePreflight(w)
 	case route == wire.RouteAnswer && r.Method == http.MethodPost:
-		h.serveAnswer(x, r)
+		h.serveAnswer(x, r, held)
 	case route == wire.RouteAnswer:
 		w.Header().Set("Allow", "POST")
 		x.refuse(http.StatusMethodNotAllowed, "use POST")
@@ -71,14 +77,22 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Allow", "GET, HEAD")
 		x.refuse(http.StatusMethodNotAllowed, "use GET")
 	default:
-		h.serveGet(x, r, route)
+		h.serveGet(x, r, held, route)
 	}
 }
 
-func (h *Handler) serveGet(x *exchange, r *http.Request, route string) {
-	held := h.catalogs.Load()
-	if err := held.current.catalog.Check(); err != nil {
-		x.refuse(http.StatusServiceUnavailable, err.Error())
+// refuseUnsound tells the client why a pack cannot be served, and whether to ask again.
+func refuseUnsound(x *exchange, err error) {
+	if err == errVerifying {
+		x.response.Header().Set("Retry-After", "1")
+	}
+	x.refuse(http.StatusServiceUnavailable, err.Error())
+}
+
+// serveGet serves the routes other than that of answers.
+func (h *Handler) serveGet(x *exchange, r *http.Request, held *catalogs, route string) {
+	if err := held.current.verifier.await(r.Context()); err != nil {
+		refuseUnsound(x, err)
 		return
 	}
 	switch route {

@@ -1,0 +1,121 @@
+package serve
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/semantic-pir/sempir/catalog"
+)
+
+// A slowPack takes some time to verify, and then has the verdict as its fault.
+type slowPack struct {
+	takes   time.Duration
+	verdict error
+
+	mu    sync.Mutex
+	fault error
+}
+
+func (p *slowPack) set(fault error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.fault = fault
+}
+
+func (p *slowPack) Check() error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.fault
+}
+
+func (p *slowPack) Verify(ctx context.Context) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(p.takes):
+		p.set(p.verdict)
+		return p.verdict
+	}
+}
+
+func withVerifier(t *testing.T, p *slowPack, test func(*testing.T, *verifier)) {
+	synctest.Test(t, func(t *testing.T) {
+		v := newVerifier(p, false)
+		defer v.stop()
+		test(t, v)
+	})
+}
+
+func TestALargePackIsServedDuringItsFirstRunOnly(t *testing.T) {
+	p := &slowPack{takes: time.Minute}
+	withVerifier(t, p, func(t *testing.T, v *verifier) {
+		started, running := time.Now(), v.start()
+		require.NoError(t, v.await(t.Context()))
+		require.Zero(t, time.Since(started))
+		<-running
+
+		p.set(catalog.ErrChanged)
+		require.Equal(t, errVerifying, v.await(t.Context()))
+		time.Sleep(time.Minute)
+		require.NoError(t, v.await(t.Context()))
+	})
+}
+
+func TestWhatWasComputedDuringAChangeIsComputedAgain(t *testing.T) {
+	for _, seenByAnother := range []bool{false, true} {
+		p := &slowPack{takes: time.Second}
+		withVerifier(t, p, func(t *testing.T, v *verifier) {
+			computed := 0
+			require.NoError(t, v.guard(t.Context(), func() error {
+				if computed++; computed == 1 {
+					if p.set(catalog.ErrChanged); seenByAnother {
+						require.NoError(t, v.await(t.Context()))
+					}
+				}
+				return nil
+			}))
+			require.Equal(t, 2, computed)
+		})
+	}
+}
+
+func TestAFailedReadStartsARunAndALeavingClientDoesNot(t *testing.T) {
+	withVerifier(t, &slowPack{verdict: catalog.ErrMalformedPack}, func(t *testing.T, v *verifier) {
+		ctx, leave := context.WithCancel(t.Context())
+		require.Error(t, v.guard(ctx, func() error { leave(); return ctx.Err() }))
+		synctest.Wait()
+		require.NoError(t, v.status())
+		require.Error(t, v.guard(t.Context(), func() error { return io.ErrUnexpectedEOF }))
+		synctest.Wait()
+		require.ErrorIs(t, v.status(), catalog.ErrMalformedPack)
+	})
+}
+
+func TestRequestsCannotKeepABrokenPackUnderVerification(t *testing.T) {
+	for verdict, wantRuns := range map[error]int{catalog.ErrMalformedPack: 1, errors.New("input/output error"): 5} {
+		withVerifier(t, &slowPack{takes: time.Minute, verdict: verdict, fault: catalog.ErrChanged}, func(t *testing.T, v *verifier) {
+			for range 600 {
+				_, err := v.check()
+				require.Error(t, err)
+				time.Sleep(time.Second)
+			}
+			runs, _ := v.state()
+			require.Equal(t, wantRuns, runs)
+		})
+	}
+}
+
+func TestARetiredCatalogueIsNoLongerVerified(t *testing.T) {
+	h := newHandler(t, 1)
+	old := h.catalogs.Load().current
+	require.NoError(t, h.SetCatalog(old.catalog))
+	require.Error(t, old.verifier.ctx.Err())
+	require.NoError(t, h.catalogs.Load().current.verifier.ctx.Err())
+}
