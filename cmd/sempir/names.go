@@ -73,7 +73,7 @@ func hintForName(files []catalog.File, name string) string {
 	case malformed != nil:
 		return "as a pattern, it has a [ that is not closed, or a range that is not whole"
 	case strings.ContainsAny(name, ",;\t"):
-		return "give each name as an argument or on a line of its own, with no other columns"
+		return "give each name as an argument or on a line of its own; in a table, head their column \"name\""
 	}
 	return "no name is close to it; 'sempir list' shows them all"
 }

@@ -64,17 +64,19 @@ func TestWhatAnArgumentMeans(t *testing.T) {
 
 func TestWhatAListMeans(t *testing.T) {
 	for text, want := range map[string]string{
-		"net.txt\n\n \n./1.txt\nnet.txt":         "net.txt|1.txt",
-		"# why\n  #more\n\tnet.txt  # because\n": "net.txt",
-		"File name\n\"net.txt\",,\n,,\n'1.txt'":  "net.txt|1.txt",
-		"net.txt;\n\"a,b\";\n\"wha*\"\n":         "net.txt|a,b|what?|whats",
-		" padded \n#hash\n\"quoted\"\na # b":     ` padded |#hash|"quoted"|a # b`,
-		" 5  net.txt\n12  a[1].txt\n7  wha*":     "net.txt|a[1].txt|!wha*",
-		"12  twelve":                             "12  twelve",
-		"13  twelve\nnet.txt":                    "net.txt|!13  twelve",
-		"net.txt\nname":                          "net.txt|!name",
-		"net.txt,1.txt":                          "!net.txt,1.txt",
-		"name\n":                                 "!name",
+		"net.txt\n\n \n./1.txt\nnet.txt":            "net.txt|1.txt",
+		"# why\n  #more\n\tnet.txt  # because\n":    "net.txt",
+		"File name\n\"net.txt\",,\n,,\n'1.txt'":     "net.txt|1.txt",
+		"net.txt;\n\"a,b\";\n\"wha*\"\n":            "net.txt|a,b|what?|whats",
+		" padded \n#hash\n\"quoted\"\na # b":        ` padded |#hash|"quoted"|a # b`,
+		" 5  net.txt\n12  a[1].txt\n7  wha*":        "net.txt|a[1].txt|!wha*",
+		"12  twelve":                                "12  twelve",
+		"13  twelve\nnet.txt":                       "net.txt|!13  twelve",
+		"net.txt\nname":                             "net.txt|!name",
+		"net.txt,1.txt":                             "!net.txt,1.txt",
+		"sep=;\nNo;File;Why\n1;a,b;x\n2;wha*\n3;;y": "a,b|what?|whats|!3;;y",
+		"name,path\nnet.txt,1.txt":                  "!name,path|!net.txt,1.txt",
+		"name\n":                                    "!name",
 	} {
 		terms, err := ParseList(text, "list")
 		require.NoError(t, err, text)
