@@ -42,6 +42,9 @@ func TestScripts(t *testing.T) {
 			return os.Chmod(env.WorkDir, 0o755)
 		},
 		Condition: func(name string) (bool, error) {
+			if name == "root" {
+				return os.Getuid() == 0, nil
+			}
 			if !strings.HasPrefix(name, "SEMPIR_") { // a mistyped one would skip its line for good
 				return false, errors.New("it is not a variable that turns tests on")
 			}
