@@ -34,7 +34,8 @@ func (c Cache) Get(digest catalog.Digest, maxSize int64) *catalog.Manifest {
 	if c.Folder == "" {
 		return nil
 	}
-	if info, err := os.Stat(c.path(digest)); err != nil || !info.Mode().IsRegular() {
+	// A pipe, or a link to a file of the kernel's, could keep a reader waiting for ever.
+	if info, err := os.Lstat(c.path(digest)); err != nil || !info.Mode().IsRegular() {
 		return nil
 	}
 	file, err := os.Open(c.path(digest))
