@@ -81,23 +81,27 @@ func TestOnlyVerifiedBytesComeOut(t *testing.T) {
 
 func TestTheDefaultLimitsFollowMemoryAndDisk(t *testing.T) {
 	servers := newServers(t, newShelf(t, 1, smallFiles), 2)
-	terabyte := fmt.Sprintf(`{"version":1,"files":[{"name":"a","length":%d,"sha256":"%064d"}]}`, int64(1)<<40, 0)
-	digest := must(catalog.ReadManifest(strings.NewReader(terabyte))).Digest()
+	var names, entries []string
+	for i := range 1000 { // a petabyte in all
+		names = append(names, fmt.Sprintf("%03d", i))
+		entries = append(entries, fmt.Sprintf(`{"name":%q,"length":%d,"sha256":"%064d"}`, names[i], int64(1)<<40, 0))
+	}
+	vast := `{"version":1,"files":[` + strings.Join(entries, ",") + "]}"
+	digest := must(catalog.ReadManifest(strings.NewReader(vast))).Digest()
 	for i, s := range servers {
 		s.on("", func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
-			io.WriteString(w, map[string]string{"/v1/manifest": terabyte, "/v1/info": fmt.Sprintf(`{"operator":"%d","manifest":"%v"}`, i, digest)}[r.URL.Path])
+			io.WriteString(w, map[string]string{"/v1/manifest": vast, "/v1/info": fmt.Sprintf(`{"operator":"%d","manifest":"%v"}`, i, digest)}[r.URL.Path])
 		})
 	}
 	client := connect(t, servers, nil)
-	_, err := client.Fetch(t.Context(), "a")
+	_, err := client.Fetch(t.Context(), names[0])
 	require.ErrorIs(t, err, sempir.ErrLimit)
 	require.ErrorContains(t, err, "use FetchTo")
 	require.Empty(t, view(servers))
-	// A machine with a terabyte free goes on to ask, and gets no answer.
-	if err = client.FetchTo(t.Context(), io.Discard, "a"); view(servers) == "" {
-		require.ErrorIs(t, err, sempir.ErrLimit)
-		require.ErrorContains(t, err, "not enough room")
-	}
+	err = client.FetchAll(t.Context(), names, func(string, io.WriterTo) error { return nil })
+	require.ErrorIs(t, err, sempir.ErrLimit)
+	require.ErrorContains(t, err, "not enough room")
+	require.Empty(t, view(servers))
 }
 
 func TestAnAnswerResumesWhereItStopped(t *testing.T) {

@@ -8,7 +8,9 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"runtime"
+	"sync/atomic"
 )
 
 var (
@@ -20,8 +22,12 @@ var (
 
 // A Spool hands out areas. The zero value is empty.
 type Spool struct {
-	file *os.File
-	used Mark
+	file  *os.File
+	used  Mark
+	areas []*onDisk // in the order of their places in the file
+	// unwritten is what those areas will still take from the disk. The file is sparse,
+	// so the disk does not know of it.
+	unwritten atomic.Int64
 }
 
 // A Mark is how much of a spool is in use.
@@ -58,11 +64,13 @@ func (s *Spool) Reserve(sizes []int64) (areas []Area, err error) {
 			return nil, fmt.Errorf("%w: %w", ErrDisk, err)
 		}
 	}
-	if free := freeSpace(s.file); total > free {
-		return nil, fmt.Errorf("%w: %d bytes are needed, and %s has %d free", ErrNoRoom, total, os.TempDir(), free)
+	if needed, free := total+s.unwritten.Load(), freeSpace(s.file); needed > free {
+		return nil, fmt.Errorf("%w: %d bytes are needed, and %s has %d free", ErrNoRoom, needed, filepath.Dir(s.file.Name()), free)
 	}
+	s.unwritten.Add(total)
 	for _, size := range sizes {
-		areas = append(areas, onDisk{io.NewOffsetWriter(s.file, s.used.disk), io.NewSectionReader(s.file, s.used.disk, size)})
+		area := &onDisk{spool: s, start: s.used.disk, size: size}
+		areas, s.areas = append(areas, area), append(s.areas, area)
 		s.used.disk += size
 	}
 	return areas, nil
@@ -71,8 +79,12 @@ func (s *Spool) Reserve(sizes []int64) (areas []Area, err error) {
 // Mark returns the present state, for Rewind.
 func (s *Spool) Mark() Mark { return s.used }
 
-// Rewind drops the areas that were reserved since the mark.
+// Rewind drops the areas that were reserved since the mark. None may be in use.
 func (s *Spool) Rewind(to Mark) {
+	for last := len(s.areas) - 1; last >= 0 && s.areas[last].start >= to.disk; last-- {
+		s.unwritten.Add(s.areas[last].written - s.areas[last].size)
+		s.areas = s.areas[:last]
+	}
 	if s.used.disk > to.disk {
 		s.file.Truncate(to.disk) // if this fails, the room is still reused
 	}
@@ -100,14 +112,18 @@ func (m Memory) Reader() *io.SectionReader {
 }
 
 type onDisk struct {
-	writer *io.OffsetWriter
-	reader *io.SectionReader
+	spool                *Spool
+	start, size, written int64
 }
 
-func (d onDisk) Reader() *io.SectionReader { return d.reader }
+func (d *onDisk) Reader() *io.SectionReader {
+	return io.NewSectionReader(d.spool.file, d.start, d.size)
+}
 
-func (d onDisk) Write(p []byte) (int, error) {
-	n, err := d.writer.Write(p)
+func (d *onDisk) Write(p []byte) (int, error) {
+	n, err := d.spool.file.WriteAt(p, d.start+d.written)
+	d.written += int64(n)
+	d.spool.unwritten.Add(-int64(n))
 	if err != nil {
 		err = fmt.Errorf("%w: %w", ErrDisk, err)
 	}
