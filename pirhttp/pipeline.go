@@ -41,6 +41,7 @@ type pipeline struct {
 // run sends queries until all are answered or one has failed, and lets those that are
 // in flight finish.
 func (p *pipeline) run(ctx context.Context) (policy.Reply, error) {
+	defer p.server.KeepConnections()()
 	p.answered = make([]bool, len(p.retrievals))
 	inFlight := make(chan struct{}, maxInFlight)
 	var requests sync.WaitGroup

@@ -11,7 +11,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/pirhttp"
 )
 
@@ -111,7 +110,7 @@ func TestALLPROXYIsHonouredOrRefused(t *testing.T) {
 
 	for _, value := range []string{"socks4://127.0.0.1:1", "socks5://", "socks5://u:hunter2@127.0.0.1:port", "socks5://u:1/hunter2@127.0.0.1:1"} {
 		err := connectTo(secure, false, value, "")
-		require.ErrorIs(t, err, sempir.ErrInvalid, value)
+		require.ErrorContains(t, err, "ALL_PROXY is not like", value)
 		require.NotContains(t, err.Error(), "hunter2")
 	}
 	for _, value := range []string{"", "socks5h://elsewhere.test:9050", "http://" + proxy.Addr().String()} {

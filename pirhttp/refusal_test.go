@@ -54,3 +54,25 @@ func TestAServerIsCalledOutdatedOnlyIfItLacksTheFormat(t *testing.T) {
 		require.Equal(t, c.outdated, errors.Is(err, errors.ErrUnsupported), err)
 	}
 }
+
+// A released server calls a bundle's query malformed, or too long. In the second case
+// it does not read the query, and the client may see only a lost connection.
+func TestAServerFromBeforeBundlesIsNamedAsTheCause(t *testing.T) {
+	servers := newServers(t, newShelf(t, 1, smallFiles), 2)
+	for _, formats := range []string{"", "1, 2"} {
+		for _, refusal := range []misbehaviour{proxyReply(400, "Sempir-Query-Formats", formats), proxyReply(413, "Sempir-Query-Formats", formats), die} {
+			servers[0].on("", func(w http.ResponseWriter, r *http.Request, honest http.Handler) {
+				if r.Method == http.MethodPost {
+					refusal(w, r, honest)
+					return
+				}
+				rewrite(func(w http.ResponseWriter, body []byte) {
+					w.Header().Set("Sempir-Query-Formats", formats)
+					w.Write(body)
+				})(w, r, honest)
+			})
+			_, err := connect(t, servers, &pirhttp.ClientOptions{Bundle: true}).Fetch(t.Context(), "long")
+			requireBlames(t, err, servers[0], "has no bundles, and needs an upgrade")
+		}
+	}
+}

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
@@ -47,13 +46,12 @@ func hintFor(err error, cmd *cobra.Command) string {
 }
 
 func knownHint(err error) string {
-	_, untrusted := errors.AsType[x509.UnknownAuthorityError](err)
-	_, serverFault := errors.AsType[*pirhttp.ServerError](err)
+	fault, serverFault := errors.AsType[*pirhttp.ServerError](err)
 	switch {
 	case errors.Is(err, pirhttp.ErrSameServer):
 		return "each --server must be run by someone else"
 	case errors.Is(err, pirhttp.ErrInsecure):
-		return "use https://, or --allow-insecure-http on a network that nobody else can read, and with no HTTP_PROXY"
+		return "use https://, an onion service through Tor, or --allow-insecure-http on a network that nobody else can read, and with no proxy"
 	case errors.Is(err, pirhttp.ErrClassChanged):
 		return "to ask again at once would show the servers both classes; wait, or leave out --classes"
 	case errors.Is(err, spool.ErrDisk) || errors.Is(err, spool.ErrNoRoom):
@@ -66,10 +64,8 @@ func knownHint(err error) string {
 		return "a server sent wrong bytes, and that file was not written; tell the operators"
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return "try again later, or wait longer with --stall-timeout"
-	case untrusted:
-		return "if the server has a private certificate authority, give it with --ca, in the order of the servers"
 	case serverFault:
-		return "check that the URL is right and that the server is running, or tell its operator"
+		return serverHint(fault.Err)
 	}
 	return ""
 }

@@ -2,8 +2,11 @@ package remote
 
 import (
 	"cmp"
+	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"net/url"
 	"os"
@@ -11,13 +14,15 @@ import (
 
 	"golang.org/x/net/http/httpproxy"
 
-	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
 
 // setProxy makes a transport to one server honour ALL_PROXY, which net/http ignores.
 // As in curl, HTTPS_PROXY and HTTP_PROXY come first.
 func setProxy(transport *http.Transport, server *url.URL) error {
+	if transport.OnProxyConnectResponse == nil {
+		transport.OnProxyConnectResponse = checkTunnel
+	}
 	proxy := proxyOf(transport, server)
 	if proxy == nil {
 		var err error
@@ -36,6 +41,15 @@ func setProxy(transport *http.Transport, server *url.URL) error {
 	return nil
 }
 
+// checkTunnel blames a proxy that refuses to connect. The error of net/http is only
+// the proxy's words, which would read as the server's.
+func checkTunnel(_ context.Context, _ *url.URL, _ *http.Request, reply *http.Response) error {
+	if reply.StatusCode == http.StatusOK {
+		return nil
+	}
+	return &net.OpError{Op: "proxyconnect", Net: "tcp", Err: fmt.Errorf("status %d %s", reply.StatusCode, http.StatusText(reply.StatusCode))}
+}
+
 // allProxy returns the proxy that ALL_PROXY names, unless the server is on loopback
 // or in NO_PROXY. A value that cannot be used is an error, because whoever set it
 // does not want a direct connection. The error omits it, since it may hold a password.
@@ -52,7 +66,7 @@ func allProxy(server *url.URL) (*url.URL, error) {
 	proxy, err := url.Parse(value)
 	if err != nil || proxy.Hostname() == "" || strings.Trim(proxy.Path, "/")+proxy.RawQuery+proxy.Fragment != "" ||
 		!isSOCKS(proxy) && proxy.Scheme != "http" && proxy.Scheme != "https" {
-		return nil, fmt.Errorf("%w: ALL_PROXY is not like socks5h://host:port, with the scheme socks5h, socks5, http or https", sempir.ErrInvalid)
+		return nil, errors.New("pirhttp: ALL_PROXY is not like socks5h://host:port, with the scheme socks5h, socks5, http or https")
 	}
 	return proxy, nil
 }
