@@ -44,7 +44,9 @@ func stall(ts *testscript.TestScript, _ bool, args []string) {
 			return
 		}
 		defer conn.Close()
-		reply.Result().Write(conn)
+		response := reply.Result()
+		response.Close = true // or the client would keep the connection for its next request
+		response.Write(conn)
 		io.Copy(io.Discard, conn)
 		if query && read.Add(1) == answers {
 			os.WriteFile(mark, nil, 0o600)
