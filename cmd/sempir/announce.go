@@ -14,26 +14,40 @@ import (
 	"github.com/semantic-pir/sempir/pirhttp"
 )
 
-// announce says what the servers are about to learn.
-func (f *clientFlags) announce(cmd *cobra.Command, client *pirhttp.Client, files []catalog.File, work worklist) error {
-	noteSuperseded(cmd, client)
-	if !cmd.Flags().Changed("classes") {
-		if cmd.Flags().Changed("crowd") {
-			note(cmd, "--crowd does nothing without --classes")
-		}
-		return nil
-	}
+// announceRetrievals is for files that are fetched one by one. It says what size
+// classes show the servers, and what the download is if that may come as a surprise.
+func (f *clientFlags) announceRetrievals(cmd *cobra.Command, client *pirhttp.Client, files []catalog.File, work worklist) error {
 	demands, err := demandsOf(client, files, work)
-	for _, d := range demands {
-		note(cmd, "the servers learn that you want %s of %s", d.describeCount(), describeFiles(d.class))
-		switch {
-		case d.class.MinLength == 0 && d.class.MaxLength == math.MaxInt64 && f.options.Classes > 1:
-			note(cmd, "%s", noClasses(f.options.Crowd))
-		case d.class.Messages == 1:
-			note(cmd, "warning: a class of one file tells the servers which file it is")
-		}
+	if err != nil || len(demands) == 0 {
+		return err
 	}
-	return err
+	var download float64
+	var extra int
+	for _, d := range demands {
+		if cmd.Flags().Changed("classes") {
+			f.announceClass(cmd, d)
+		}
+		each, _ := d.class.Download.Float64()
+		download += float64(d.retrievals()) * each
+		extra += d.retrievals() - d.count
+	}
+	if extra > 0 {
+		note(cmd, "hiding the exact counts adds %s, for a download of %s in all", plural(extra, "retrieval"), roundBytes(download))
+	}
+	if !cmd.Flags().Changed("bundle") { // --bundle=false declines the advice
+		f.suggestBundle(cmd, client.Manifest().Lengths(), work.needed, download)
+	}
+	return nil
+}
+
+func (f *clientFlags) announceClass(cmd *cobra.Command, d *demand) {
+	note(cmd, "the servers learn that you want %s of %s", d.describeCount(), describeFiles(d.class))
+	switch {
+	case d.isOnlyClass() && f.options.Classes > 1:
+		note(cmd, "%s", noClasses(f.options.Crowd))
+	case d.class.Messages == 1:
+		note(cmd, "warning: a class of one file tells the servers which file it is")
+	}
 }
 
 func noteSuperseded(cmd *cobra.Command, client *pirhttp.Client) {
@@ -72,20 +86,30 @@ func demandsOf(client *pirhttp.Client, files []catalog.File, work worklist) (dem
 		d.count++
 	}
 	// The client asks for a missing name in the class that has the most files.
-	slices.MaxFunc(classes, func(a, b *demand) int { return cmp.Compare(a.class.Messages, b.class.Messages) }).count += len(work.missingNames())
+	slices.MaxFunc(classes, func(a, b *demand) int { return cmp.Compare(a.class.Messages, b.class.Messages) }).count += len(work.names) - len(work.needed)
 	return slices.DeleteFunc(classes, func(d *demand) bool { return d.count == 0 }), nil
 }
 
-// rounded is how many retrievals the client makes under size classes.
-func (d *demand) rounded() int { return 1 << bits.Len(uint(d.count-1)) }
+func (d *demand) isOnlyClass() bool {
+	return d.class.MinLength == 0 && d.class.MaxLength == math.MaxInt64
+}
+
+// retrievals is the count as the servers see it. Where there are several classes,
+// the client rounds it up to a power of two.
+func (d *demand) retrievals() int {
+	if d.isOnlyClass() {
+		return d.count
+	}
+	return 1 << bits.Len(uint(d.count-1))
+}
 
 // describeCount gives the counts that look alike to a server, as in "5 to 8".
 func (d *demand) describeCount() string {
-	least, most := d.rounded()/2+1, max(min(d.rounded(), d.class.Messages), d.count)
+	least, most := d.retrievals()/2+1, max(min(d.retrievals(), d.class.Messages), d.count)
 	switch {
 	case most == 1:
 		return "one"
-	case least == most:
+	case least == most || d.isOnlyClass():
 		return commas(float64(most))
 	}
 	return fmt.Sprintf("%s to %s", commas(float64(least)), commas(float64(most)))

@@ -47,7 +47,24 @@ func (f *clientFlags) addTradeoffs(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.Var(classesFlag{&f.options}, "classes", "show the servers the file's size class, for a smaller download: a `number` of classes, or cuts like 8KiB,32KiB")
 	flags.Var((*positive)(&f.options.Crowd), "crowd", "least `number` of files in a size class")
-	onRepeat(cmd, refuseRepeat, "classes", "crowd")
+	flags.BoolVar(&f.options.Bundle, "bundle", false, "fetch all the files with one query, which shows the servers only their rounded total, the room")
+	flags.Var((*byteSize)(&f.options.Room), "room", "fetch a bundle with this room, rounded up, so that all runs look alike")
+	onRepeat(cmd, refuseRepeat, "classes", "crowd", "bundle", "room")
+}
+
+// checkTradeoffs refuses flags that contradict each other, and lets --room imply --bundle.
+func (f *clientFlags) checkTradeoffs(cmd *cobra.Command) error {
+	given := cmd.Flags().Changed
+	if given("room") && given("bundle") && !f.options.Bundle {
+		return withHint(errors.New("--room is for a bundle, and --bundle is false"), "leave one of them out")
+	}
+	if f.options.Bundle = f.options.Bundle || given("room"); f.options.Bundle && given("classes") {
+		return withHint(errors.New("--classes cannot go with --bundle or --room"), "a bundle has no size classes; give one or the other, here or in the --config file")
+	}
+	if given("crowd") && !given("classes") {
+		note(cmd, "--crowd does nothing without --classes")
+	}
+	return nil
 }
 
 // parsePin refuses an empty pin, as from an unset variable, which must not mean none.
@@ -65,6 +82,9 @@ func (f *clientFlags) prepare(cmd *cobra.Command) (err error) {
 		return nil
 	}
 	if err := f.configure(cmd); err != nil {
+		return err
+	}
+	if err := f.checkTradeoffs(cmd); err != nil {
 		return err
 	}
 	if cmd.Flags().Changed("pin") {

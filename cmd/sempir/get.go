@@ -25,6 +25,7 @@ type download struct {
 
 // A worklist sorts out what the user has named.
 type worklist struct {
+	names   []string         // all that is asked for: stand-ins for what is missing, then the needed files
 	needed  []int            // the files to fetch, as indices into the manifest
 	present []string         // the files that are there already
 	taken   []error          // for files whose place holds something else
@@ -38,12 +39,15 @@ func getCommand() *cobra.Command {
 		Short: "Fetch files so that no single server learns which",
 		Long: `Get fetches each named file, folder/ or 'pattern*', verifies the files, and saves
 them under their names in the current folder. It skips a file that is there
-already, and overwrites one only with --update or -o. Every file costs the same
-download, at least the size of the longest, which is what hides it. --classes
-makes that far less, and shows the servers roughly how long the file is.`,
-		Example: "  sempir get --server http://127.0.0.1:8001 --server http://127.0.0.1:8002 -o out.pdf books/title.pdf",
-		Args:    d.wanted.require,
-		RunE:    d.run,
+already, and overwrites one only with --update or -o.
+
+Every file costs the same download, at least the size of the longest, which is
+what hides it. Two flags make that far less, and show the servers something:
+--bundle the rounded total of the files, and --classes roughly how long each is.`,
+		Example: `  sempir get --server http://127.0.0.1:8001 --server http://127.0.0.1:8002 -o out.pdf books/title.pdf
+  sempir get --config mirror.conf --bundle --update books/ '*.txt'`,
+		Args: d.wanted.require,
+		RunE: d.run,
 	}
 	d.servers.add(cmd)
 	d.servers.addTradeoffs(cmd)
@@ -68,18 +72,36 @@ func (d *download) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	connected := time.Now()
-	files := client.Manifest().Files()
-	work, err := d.sortOut(files, terms, client.Superseded())
-	if err == nil {
-		err = d.servers.announce(cmd, client, files, work)
-	}
-	names := work.names(files)
-	evenOutSelection(connected, len(files))
+	work, err := d.choose(cmd, client, terms)
 	if err != nil {
 		return err
 	}
-	return d.fetch(cmd, client, names, work)
+	// Without a fixed room, nothing is sent if nothing is needed.
+	if o := d.servers.options; o.Room > 0 || o.Bundle && len(work.names) > 0 {
+		if err := d.servers.announceBundle(cmd, client.Manifest().Lengths(), work.needed); err != nil {
+			return err
+		}
+	}
+	return d.fetch(cmd, client, work)
+}
+
+// choose does all the work between connecting and asking whose time depends on the
+// wanted files, and then evens that time out.
+func (d *download) choose(cmd *cobra.Command, client *pirhttp.Client, terms []selection.Term) (worklist, error) {
+	connected, files := time.Now(), client.Manifest().Files()
+	defer evenOutSelection(connected, len(files))
+	noteSuperseded(cmd, client)
+	work, err := d.sortOut(files, terms, client.Superseded())
+	if err != nil {
+		return work, err
+	}
+	if d.target.update && len(work.present) > 0 && d.servers.options.Room == 0 {
+		note(cmd, "the servers know which files have changed, and see how much of that you fetch; --room hides it")
+	}
+	if !d.servers.options.Bundle {
+		err = d.servers.announceRetrievals(cmd, client, files, work)
+	}
+	return work, err
 }
 
 // sortOut finds every foreseeable fault before the first query. If a server has a
@@ -95,6 +117,7 @@ func (d *download) sortOut(files []catalog.File, terms []selection.Term, superse
 	if err := d.target.checkCount(len(found)); err != nil {
 		return work, err
 	}
+	work.names = standIns(work.missing)
 	for _, i := range found {
 		switch needs, err := d.to.Needs(files[i]); {
 		case errors.Is(err, fs.ErrExist):
@@ -102,7 +125,7 @@ func (d *download) sortOut(files []catalog.File, terms []selection.Term, superse
 		case err != nil:
 			return work, d.target.explain(err)
 		case needs:
-			work.needed = append(work.needed, i)
+			work.needed, work.names = append(work.needed, i), append(work.names, files[i].Name)
 		default:
 			work.present = append(work.present, files[i].Name)
 		}
@@ -110,29 +133,20 @@ func (d *download) sortOut(files []catalog.File, terms []selection.Term, superse
 	return work, nil
 }
 
-// missingNames returns one name to ask for in the place of each missing term.
-func (w worklist) missingNames() (names []string) {
-	for _, t := range w.missing {
+// standIns returns one name to ask for in the place of each missing term.
+func standIns(missing []selection.Term) (names []string) {
+	for _, t := range missing {
 		names = append(names, selection.Tidy(t.Text))
 	}
 	slices.Sort(names)
 	return slices.Compact(names)
 }
 
-// names returns all that is to be asked for.
-func (w worklist) names(files []catalog.File) []string {
-	names := w.missingNames()
-	for _, i := range w.needed {
-		names = append(names, files[i].Name)
-	}
-	return names
-}
-
-func (d *download) fetch(cmd *cobra.Command, client *pirhttp.Client, names []string, work worklist) error {
+func (d *download) fetch(cmd *cobra.Command, client *pirhttp.Client, work worklist) error {
 	var quiet time.Time // when the last retrieval had ended
 	saved := map[string]bool{}
 	d.servers.bar.label = "fetching"
-	err := client.FetchAll(cmd.Context(), names, func(name string, content io.WriterTo) error {
+	err := client.FetchAll(cmd.Context(), work.names, func(name string, content io.WriterTo) error {
 		if quiet.IsZero() {
 			quiet = time.Now()
 		}
@@ -146,22 +160,14 @@ func (d *download) fetch(cmd *cobra.Command, client *pirhttp.Client, names []str
 		quiet = time.Now()
 	}
 	defer evenOutSaving(quiet)
-	return d.conclude(cmd, client.Manifest(), names, saved, work, err)
+	return d.conclude(cmd, work, saved, err)
 }
 
 // conclude tells what became of the files, and joins all that went wrong.
-func (d *download) conclude(cmd *cobra.Command, m *catalog.Manifest, names []string, saved map[string]bool, work worklist, fetching error) error {
-	if len(work.present) > mostNamed {
-		note(cmd, "%s are there already", plural(len(work.present), "file"))
-	} else {
-		for _, name := range work.present {
-			note(cmd, "%q is there already", name)
-		}
-	}
-	for _, name := range names {
-		if !saved[name] && len(names)+len(work.present)+len(work.taken) > 1 {
-			note(cmd, "%q was not saved", name)
-		}
+func (d *download) conclude(cmd *cobra.Command, work worklist, saved map[string]bool, fetching error) error {
+	noteEach(cmd, work.present, "is there already", "are there already")
+	if len(work.names)+len(work.present)+len(work.taken) > 1 {
+		noteEach(cmd, slices.DeleteFunc(work.names, func(name string) bool { return saved[name] }), "was not saved", "were not saved")
 	}
 
 	var faults []error

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/agnivade/levenshtein"
+	"github.com/spf13/cobra"
 
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/cmd/sempir/internal/selection"
@@ -16,6 +17,17 @@ import (
 
 // mostNamed is how many names a message gives before it just counts them.
 const mostNamed = 10
+
+// noteEach says the same of some files, and counts those that it does not name.
+func noteEach(cmd *cobra.Command, names []string, ofOne, ofMore string) {
+	for i, name := range names {
+		if more := len(names) - i; i == mostNamed && more > 1 {
+			note(cmd, "%s more %s", commas(float64(more)), ofMore)
+			return
+		}
+		note(cmd, "%q %s", name, ofOne)
+	}
+}
 
 // findName returns the index of a typed name, or an error with a hint.
 func findName(m *catalog.Manifest, typed string, hint func([]catalog.File, string) string) (int, error) {

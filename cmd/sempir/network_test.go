@@ -69,16 +69,16 @@ type requests struct {
 // meter NAME URL sets $NAME to a proxy whose requests "moved" prints.
 func meter(ts *testscript.TestScript, _ bool, args []string) {
 	seen := ts.Value(metered{}).(*requests)
-	proxy(ts, args[0], args[1], func(r *http.Request, _ *httptest.ResponseRecorder) {
+	proxy(ts, args[0], args[1], func(r *http.Request, reply *httptest.ResponseRecorder) {
 		seen.Lock()
 		defer seen.Unlock()
-		seen.lines = append(seen.lines, r.URL.Path+" "+r.Header.Get("Sempir-Class"))
+		seen.lines = append(seen.lines, fmt.Sprintf("%d up %d down %s %s", r.ContentLength, reply.Body.Len(), r.URL.Path, r.Header.Get("Sempir-Class")))
 	})
 }
 
 type metered struct{}
 
-// moved prints the paths and classes of the metered requests since its last call.
+// moved prints the sizes, paths and classes of the metered requests since its last call.
 func moved(ts *testscript.TestScript, _ bool, _ []string) {
 	seen := ts.Value(metered{}).(*requests)
 	seen.Lock()

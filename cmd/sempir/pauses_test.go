@@ -1,0 +1,50 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"sync/atomic"
+	"testing"
+	"testing/fstest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/pirhttp"
+)
+
+// One plain name is found at once, and must wait as long as a pattern that tries
+// every file. Load only makes the pause longer, so it cannot fail this test.
+func TestAPlainNameWaitsBeforeItsQuery(t *testing.T) {
+	t.Setenv(configVariable, "")
+	files := fstest.MapFS{}
+	for i := range 100 {
+		files[fmt.Sprint(i)] = &fstest.MapFile{Data: []byte("x")}
+	}
+	c, err := catalog.Load(t.Context(), files, nil)
+	require.NoError(t, err)
+	args, start := []string{"get", "--no-cache", "--dir", t.TempDir(), "7"}, time.Now()
+	var connected, asked atomic.Int64
+	for range 2 {
+		handler, err := pirhttp.NewHandler(c, nil)
+		require.NoError(t, err)
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if now := int64(time.Since(start)); r.Method == http.MethodPost {
+				asked.CompareAndSwap(0, now)
+			} else {
+				connected.Store(now)
+			}
+			handler.ServeHTTP(w, r)
+		}))
+		defer server.Close()
+		args = append(args, "--server", server.URL)
+	}
+	root := rootCommand()
+	root.SetArgs(args)
+	root.SetErr(io.Discard)
+	require.NoError(t, root.ExecuteContext(t.Context()))
+	require.GreaterOrEqual(t, time.Duration(asked.Load()-connected.Load()), 10*time.Millisecond)
+}
