@@ -148,16 +148,34 @@ func (p *shares) partsInto(i, element int) (parts []uint8) {
 	return parts
 }
 
-func (p *shares) draw(want int, source draw.Source, bodies [][]byte) decoder {
-	g, format, noise := p.generator(), p.format(), make([]int, p.colluding)
-	for block := range format.Count {
-		for i := range noise {
-			noise[i] = source.Below(format.Radix)
-		}
-		for server, body := range bodies {
-			format.View(body).Set(block, p.field.Dot(g[server], noise))
-		}
+// noiseStep is how many blocks drawNoise handles at a time. It keeps their noise in
+// cache, and is a multiple of 8 so that every step starts on a byte.
+const noiseStep = 4096
+
+// drawNoise overwrites the bodies with shares of zero for count blocks: it draws
+// T elements for each block, and multiplies them by the first T columns of G.
+func (p *shares) drawNoise(source draw.Source, count int, bodies [][]byte) {
+	g, rest := p.generator(), make([][]byte, len(bodies))
+	for server := range g {
+		g[server] = g[server][:p.colluding]
 	}
+	noiseOf := func(blocks int) bitpack.Format {
+		return bitpack.Format{Count: blocks * p.colluding, Radix: p.field.Size()}
+	}
+	noise := make([]byte, noiseOf(min(count, noiseStep)).Size())
+	for first := 0; first < count; first += noiseStep {
+		blocks := min(count-first, noiseStep)
+		draw.Fill(source, noiseOf(blocks), noise)
+		for server, body := range bodies {
+			rest[server] = body[first/8*p.w:]
+		}
+		p.field.MulPacked(g, noise, blocks, rest)
+	}
+}
+
+func (p *shares) draw(want int, source draw.Source, bodies [][]byte) decoder {
+	g, format := p.generator(), p.format()
+	p.drawNoise(source, format.Count, bodies)
 	for server, body := range bodies {
 		elements := format.View(body)
 		for m := range p.blocks {
