@@ -3,9 +3,13 @@
 package pirhttp_test
 
 import (
+	"bufio"
+	"bytes"
+	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -19,6 +23,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/pirhttp"
 )
 
@@ -27,6 +32,9 @@ import (
 type farm struct {
 	shelf
 	replicas []*server
+	other    *server // the other operator
+	url      string  // of nginx
+	roots    *x509.CertPool
 	client   *pirhttp.Client
 }
 
@@ -34,25 +42,26 @@ var farmFiles = []string{"small", "medium", "large"}
 
 // newFarm runs the configuration in the docs, with only its addresses and the
 // folder of its certificate changed.
-func newFarm(t *testing.T) *farm {
+func newFarm(t *testing.T, options pirhttp.HandlerOptions) *farm {
 	nginx := os.Getenv("SEMPIR_NGINX")
 	if nginx == "" {
 		t.Skip("set SEMPIR_NGINX to the path of an nginx binary")
 	}
 	t.Parallel()
-	f := &farm{shelf: newShelf(t, 1, map[string]int{"small": 100, "medium": 3 << 20, "large": 9 << 20})}
+	f := &farm{shelf: newShelf(t, 1, map[string]int{"small": 100, "medium": 3 << 20, "large": 20 << 20})}
 	// This server lends nginx its certificate and its port.
 	lender := httptest.NewTLSServer(nil)
 	certificate, dir := lender.TLS.Certificates[0], t.TempDir()
 	changes := []string{"listen 443", "listen " + lender.Listener.Addr().String(), "/etc/sempir", dir}
+	options.Operator = "acme"
 	for i := range 2 * len(farmFiles) {
-		f.replicas = append(f.replicas, newServer(t, f.shelf, &pirhttp.HandlerOptions{Operator: "acme"}))
+		f.replicas = append(f.replicas, newServer(t, f.shelf, &options))
 		changes = append(changes, fmt.Sprintf("10.0.0.%d:8001", i+1), f.replicas[i].Listener.Addr().String())
 	}
 	docs := must(os.ReadFile("../docs/deployment.md"))
 	config := strings.NewReplacer(changes...).Replace(string(regexp.MustCompile("(?s)```nginx\n(.*?)```").FindSubmatch(docs)[1]))
 	addresses := regexp.MustCompile(`(?:listen|server) +([^ {;]+)`).FindAllStringSubmatch(config, -1)
-	require.Len(t, addresses, len(f.replicas)+1)
+	require.Greater(t, len(addresses), len(f.replicas))
 	for _, address := range addresses {
 		require.True(t, strings.HasPrefix(address[1], "127.0.0.1:"), address[0])
 	}
@@ -63,26 +72,44 @@ func newFarm(t *testing.T) *farm {
 	} {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), content, 0o600))
 	}
-	list := []string{lender.URL, newServer(t, f.shelf, nil).URL}
+	f.url, f.other = lender.URL, newServer(t, f.shelf, &pirhttp.HandlerOptions{KeepPrevious: options.KeepPrevious})
 	lender.Close()
 	balancer := exec.Command(nginx, "-p", dir, "-c", "nginx.conf", "-e", "stderr", "-g", "daemon off; pid nginx.pid;")
 	balancer.Stderr = t.Output()
 	require.NoError(t, balancer.Start())
 	t.Cleanup(func() { balancer.Process.Signal(syscall.SIGTERM); balancer.Wait() })
 
-	roots := x509.NewCertPool()
-	roots.AddCert(lender.Certificate())
-	options := &pirhttp.ClientOptions{RootCAs: map[string]*x509.CertPool{lender.URL: roots}, Cuts: []int64{1 << 20, 8 << 20}, Crowd: 1}
+	f.roots = x509.NewCertPool()
+	f.roots.AddCert(lender.Certificate())
 	require.Eventually(t, func() bool {
-		f.client, _ = pirhttp.Connect(t.Context(), list, options)
+		f.client, _ = f.connect(t)
 		return f.client != nil
 	}, 20*time.Second, 50*time.Millisecond)
 	view(f.replicas)
 	return f
 }
 
+func (f *farm) connect(t *testing.T) (*pirhttp.Client, error) {
+	return pirhttp.Connect(t.Context(), []string{f.url, f.other.URL},
+		&pirhttp.ClientOptions{RootCAs: map[string]*x509.CertPool{f.url: f.roots}, Cuts: []int64{1 << 20, 8 << 20}, Crowd: 1})
+}
+
+// download sends nginx a query on a connection of its own, and leaves the answer unread.
+func (f *farm) download(t *testing.T, q sempir.Query) (*http.Response, *tls.Conn) {
+	connection, err := tls.Dial("tcp", strings.TrimPrefix(f.url, "https://"), &tls.Config{RootCAs: f.roots})
+	require.NoError(t, err)
+	t.Cleanup(func() { connection.Close() })
+	request := must(http.NewRequest("POST", f.url+"/v1/answer", bytes.NewReader(q)))
+	request.Header.Set("Sempir-Manifest", f.catalog.Manifest().Digest().String())
+	require.NoError(t, request.Write(connection))
+	response, err := http.ReadResponse(bufio.NewReader(connection), request)
+	require.NoError(t, err)
+	require.Equal(t, http.StatusOK, response.StatusCode)
+	return response, connection
+}
+
 func TestNginxSendsEachClassToItsOwnReplicas(t *testing.T) {
-	f := newFarm(t)
+	f := newFarm(t, pirhttp.HandlerOptions{})
 	for class, name := range farmFiles {
 		for range 4 {
 			requireFetches(t, f.client, f.shelf, name)
@@ -94,7 +121,7 @@ func TestNginxSendsEachClassToItsOwnReplicas(t *testing.T) {
 }
 
 func TestNginxSurvivesTheLossOfAReplica(t *testing.T) {
-	f := newFarm(t)
+	f := newFarm(t, pirhttp.HandlerOptions{})
 	for class, name := range farmFiles {
 		f.replicas[2*class].on("answer", hangUpHalfway)
 		for i := range 6 {
@@ -108,7 +135,7 @@ func TestNginxSurvivesTheLossOfAReplica(t *testing.T) {
 }
 
 func TestNginxFailsOverFromAHungReplica(t *testing.T) {
-	f := newFarm(t)
+	f := newFarm(t, pirhttp.HandlerOptions{})
 	f.replicas[0].on("answer", stall)
 	for range 2 {
 		requireFetches(t, f.client, f.shelf, "small")
@@ -117,7 +144,7 @@ func TestNginxFailsOverFromAHungReplica(t *testing.T) {
 }
 
 func TestNginxServesAgainAsSoonAsFullReplicasHaveRoom(t *testing.T) {
-	f := newFarm(t)
+	f := newFarm(t, pirhttp.HandlerOptions{})
 	for _, replica := range f.replicas[:2] {
 		replica.on("answer", status(http.StatusServiceUnavailable))
 	}
@@ -127,4 +154,68 @@ func TestNginxServesAgainAsSoonAsFullReplicasHaveRoom(t *testing.T) {
 	for range 4 {
 		requireFetches(t, f.client, f.shelf, "small")
 	}
+}
+
+func TestNginxKeepsServingWhileItsReplicasReloadInTheDocumentedOrder(t *testing.T) {
+	f := newFarm(t, pirhttp.HandlerOptions{KeepPrevious: time.Hour})
+	next := newShelf(t, 2, map[string]int{"small": 100, "medium": 3 << 20})
+	reload(t, next, f.other)
+	for _, i := range []int{2, 3, 4, 0, 1, 5} {
+		for range 2 { // a balancer takes two replicas in turn
+			requireFetches(t, must(f.connect(t)), f.shelf, "small")
+		}
+		requireFetches(t, f.client, f.shelf, "small")
+		reload(t, next, f.replicas[i])
+	}
+	requireFetches(t, must(f.connect(t)), next, "small")
+	f.replicas[5].Close()
+	requireFetches(t, must(f.connect(t)), next, "medium")
+}
+
+func TestNginxHoldsManyDownloadsAndLongQueries(t *testing.T) {
+	f := newFarm(t, pirhttp.HandlerOptions{})
+	for _, replica := range f.replicas {
+		replica.on("answer", func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
+			io.Copy(io.Discard, r.Body)
+			for r.Context().Err() == nil { // an answer that never ends, and never times out
+				w.Write([]byte{0})
+				w.(http.Flusher).Flush()
+				select {
+				case <-r.Context().Done():
+				case <-time.After(2 * time.Second):
+				}
+			}
+		})
+	}
+	f.download(t, make(sempir.Query, 3<<20)) // as long as a bundle of Debian for four servers
+	for range 20 * 32 {
+		f.download(t, sempir.Query("any"))
+	}
+}
+
+func TestNginxSpeaksTLS13InFullRecords(t *testing.T) {
+	f := newFarm(t, pirhttp.HandlerOptions{})
+	response, connection := f.download(t, f.query())
+	require.EqualValues(t, tls.VersionTLS13, connection.ConnectionState().Version)
+	longest, buffer := 0, make([]byte, 64<<10)
+	for range 100 { // each read gives one record
+		longest = max(longest, must(response.Body.Read(buffer)))
+	}
+	require.Equal(t, 16<<10, longest)
+}
+
+func TestASteadySlowClientKeepsItsPlaceBehindNginx(t *testing.T) {
+	f := newFarm(t, pirhttp.HandlerOptions{MaxInFlight: 1})
+	response, _ := f.download(t, f.query())
+	replica := f.replicas[4]
+	if replica.routesSeen() == "" {
+		replica = f.replicas[5]
+	}
+	for range 30 { // at most 160 KiB a second
+		must(io.CopyN(io.Discard, response.Body, 16<<10))
+		time.Sleep(100 * time.Millisecond)
+		require.Equal(t, http.StatusServiceUnavailable, replica.post(t, "", nil).StatusCode)
+	}
+	_, err := io.Copy(io.Discard, response.Body)
+	require.NoError(t, err)
 }

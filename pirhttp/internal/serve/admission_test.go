@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/require"
@@ -60,4 +61,44 @@ func TestLongQueriesShareABudgetThatShortOnesDoNotNeed(t *testing.T) {
 	require.True(t, stalled.evicted)
 	a.leave(stalled)
 	require.False(t, a.enter(stalledFor(0), shortQuery+1))
+}
+
+// A burstyResponse takes some chunks at once, and then none for a while.
+type burstyResponse struct {
+	stuckResponse
+	burst, chunks int
+	pause         time.Duration
+}
+
+func (*burstyResponse) Flush() {}
+
+func (b *burstyResponse) Write(p []byte) (int, error) {
+	if b.chunks++; b.chunks%b.burst == 0 {
+		time.Sleep(b.pause)
+	}
+	return len(p), nil
+}
+
+func TestBehindAProxyTheMeanSpeedCounts(t *testing.T) {
+	for _, c := range []struct {
+		header       string
+		burst, pause int // in chunks and seconds
+		evicted      bool
+	}{
+		{"Via", 20, 15, false}, {"X-Forwarded-For", 20, 15, false}, {"Accept", 20, 15, true},
+		{"Via", 10, 15, true}, {"Via", 50, 35, true},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			r := httptest.NewRequest("POST", "/", nil)
+			r.Header.Set(c.header, "any")
+			a, x := newAdmission(1), newExchange(&burstyResponse{burst: c.burst, pause: time.Duration(c.pause) * time.Second}, r)
+			require.True(t, a.enter(x, 0))
+			go x.Write(make([]byte, 50*chunkSize))
+			for range 200 {
+				time.Sleep(time.Second)
+				a.enter(stalledFor(0), 0)
+			}
+			require.Equal(t, c.evicted, x.evicted, c)
+		})
+	}
 }

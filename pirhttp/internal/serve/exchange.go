@@ -1,6 +1,7 @@
 package serve
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"net/http"
@@ -17,6 +18,10 @@ const (
 	// evictAfter takes the place of chunkTimeout when the server is full, and a new
 	// query needs the client's place.
 	evictAfter = time.Second
+	// Behind a proxy, whose buffers fill and drain, even a steady client moves in bursts.
+	// There, time that it does not use on one chunk is saved for later ones, up to this
+	// much. A client that only claims a proxy gains little: it still has to take the bytes.
+	maxSavedTime = 30 * time.Second
 )
 
 // An exchange is one request and its reply. It reads and writes in chunks, each
@@ -26,9 +31,11 @@ type exchange struct {
 	control  *http.ResponseController
 	// hasDeadlines is false if a wrapper of the ResponseWriter hides them.
 	hasDeadlines bool
+	proxied      bool
 
 	mu           sync.Mutex
-	waitingSince time.Time // zero unless a read or a write is waiting for the client
+	waitingSince time.Time     // zero unless a read or a write is waiting for the client
+	savedTime    time.Duration // zero unless proxied
 	evicted      bool
 }
 
@@ -37,6 +44,7 @@ type exchange struct {
 func newExchange(w http.ResponseWriter, r *http.Request) *exchange {
 	x := &exchange{response: w, control: http.NewResponseController(w)}
 	x.hasDeadlines = x.control.SetWriteDeadline(time.Now().Add(chunkTimeout)) == nil
+	x.proxied = cmp.Or(r.Header.Get("Via"), r.Header.Get("Forwarded"), r.Header.Get("X-Forwarded-For")) != ""
 	if r.ContentLength != 0 {
 		x.control.SetReadDeadline(time.Now().Add(chunkTimeout))
 	}
@@ -46,8 +54,8 @@ func newExchange(w http.ResponseWriter, r *http.Request) *exchange {
 // await runs transfer under a deadline. It lifts the deadline afterwards, which
 // would otherwise end the request while the server is computing.
 func (x *exchange) await(setDeadline func(time.Time) error, transfer func() error) error {
-	if !x.setWaiting(time.Now(), setDeadline) {
-		return os.ErrDeadlineExceeded
+	if err := x.startWait(setDeadline); err != nil {
+		return err
 	}
 	// No lock is held here, since a wrapper of the ResponseWriter may panic to abort
 	// the request. After a failure the deadline stays, to bound what net/http still
@@ -55,26 +63,32 @@ func (x *exchange) await(setDeadline func(time.Time) error, transfer func() erro
 	if err := transfer(); err != nil {
 		return err
 	}
-	if !x.setWaiting(time.Time{}, setDeadline) {
-		return os.ErrDeadlineExceeded
-	}
-	return nil
+	return x.endWait(setDeadline)
 }
 
-// setWaiting starts a wait for the client and sets its deadline, or with the zero time
-// ends both. It reports false, and does neither, if the exchange has been evicted.
-func (x *exchange) setWaiting(since time.Time, setDeadline func(time.Time) error) bool {
+func (x *exchange) startWait(setDeadline func(time.Time) error) error {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if x.evicted {
-		return false
+		return os.ErrDeadlineExceeded
 	}
-	if x.waitingSince = since; since.IsZero() {
-		setDeadline(since)
-	} else {
-		setDeadline(since.Add(chunkTimeout))
+	x.waitingSince = time.Now()
+	setDeadline(x.waitingSince.Add(chunkTimeout))
+	return nil
+}
+
+func (x *exchange) endWait(setDeadline func(time.Time) error) error {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.evicted {
+		return os.ErrDeadlineExceeded
 	}
-	return true
+	if x.proxied {
+		x.savedTime = min(max(x.savedTime+evictAfter-time.Since(x.waitingSince), 0), maxSavedTime)
+	}
+	x.waitingSince = time.Time{}
+	setDeadline(time.Time{})
+	return nil
 }
 
 func (x *exchange) readFull(body io.Reader, into []byte) error {
@@ -113,15 +127,15 @@ func (x *exchange) refuse(status int, reason string) {
 	http.Error(x.response, reason, status)
 }
 
-// waited returns how long the current read or write has been waiting for the client.
-// It is zero if there is none, or if the exchange cannot be evicted.
+// waited returns how long the current read or write has been waiting for the client,
+// less any saved time. It is zero if there is none, or if the exchange cannot be evicted.
 func (x *exchange) waited(now time.Time) time.Duration {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if x.waitingSince.IsZero() || !x.hasDeadlines {
 		return 0
 	}
-	return now.Sub(x.waitingSince)
+	return now.Sub(x.waitingSince) - x.savedTime
 }
 
 // evict breaks the exchange off, unless its client has just moved, and reports
