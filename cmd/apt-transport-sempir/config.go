@@ -1,0 +1,168 @@
+package main
+
+import (
+	"cmp"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"net/url"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/semantic-pir/sempir/pirhttp"
+)
+
+// A config is what the method needs of apt's configuration.
+type config struct {
+	mirrors       map[string]*mirror // by their names in lower case
+	pipelineDepth int
+	encodedURIs   bool
+	sandboxUser   string
+	cacheDir      string
+}
+
+// A mirror is the NAME of sempir://NAME/: one catalogue, and how to reach its servers.
+type mirror struct {
+	name        string
+	servers     []string
+	authorities []string // files, one for each server
+	options     pirhttp.ClientOptions
+}
+
+const prefix = "acquire::sempir::"
+
+// parseConfig reads items of the form key=value. apt escapes both sides as in URLs,
+// ignores the case of keys, and adds "::" to the key of a list's entries.
+func parseConfig(items []string) (*config, error) {
+	values := map[string][]string{}
+	for _, item := range items {
+		key, value, _ := strings.Cut(item, "=")
+		key = strings.TrimSuffix(strings.ToLower(unescape(key)), "::")
+		values[key] = append(values[key], unescape(value))
+	}
+	get := func(key string) string { return strings.Join(values[key], " ") }
+	c := &config{
+		mirrors:     map[string]*mirror{},
+		encodedURIs: slices.Contains([]string{"1", "true", "yes", "on", "with", "enable"}, strings.ToLower(get("acquire::send-uri-encoded"))),
+		sandboxUser: cmp.Or(get("binary::sempir::apt::sandbox::user"), get("apt::sandbox::user")),
+	}
+	// apt also reads octal and hexadecimal, and takes what is no number for its default.
+	depth, err := strconv.ParseInt(get("acquire::max-pipeline-depth"), 0, 32)
+	if c.pipelineDepth = int(depth); err != nil {
+		c.pipelineDepth = 10
+	}
+	if cache := get("dir::cache"); filepath.IsAbs(cache) {
+		c.cacheDir = filepath.Join(get("rootdir"), cache, "sempir")
+	} else if cache != "" {
+		c.cacheDir = filepath.Join(get("rootdir"), get("dir"), cache, "sempir")
+	}
+
+	// A misspelt setting could drop a guard of privacy, so each one must be known.
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		if !strings.HasPrefix(key, prefix) {
+			continue
+		}
+		name, setting, found := strings.Cut(key[len(prefix):], "::")
+		if !found {
+			return nil, fmt.Errorf("%s: settings have the form Acquire::sempir::NAME::Setting", key)
+		}
+		if c.mirrors[name] == nil {
+			c.mirrors[name] = &mirror{name: name, options: pirhttp.ClientOptions{Bundle: true, CacheDir: c.cacheDir}}
+		}
+		if err := c.mirrors[name].set(setting, values[key]); err != nil {
+			return nil, fmt.Errorf("%s: %w", key, err)
+		}
+	}
+	for name, m := range c.mirrors {
+		if len(m.servers) == 0 {
+			return nil, errNoServers(name)
+		}
+	}
+	return c, nil
+}
+
+func errNoServers(name string) error {
+	return fmt.Errorf(`%q has no servers; set Acquire::sempir::%s::Server { "URL"; "URL"; };`, name, name)
+}
+
+// unescape leaves text alone that apt cannot have escaped.
+func unescape(text string) string {
+	if plain, err := url.PathUnescape(text); err == nil {
+		return plain
+	}
+	return text
+}
+
+func (m *mirror) set(setting string, values []string) (err error) {
+	// Several values for a setting that takes one are refused as one that cannot be read.
+	o, value := &m.options, strings.TrimSpace(strings.Join(values, "; "))
+	switch setting {
+	case "server":
+		m.servers = values
+	case "ca":
+		m.authorities = values
+	case "collusion":
+		o.Collusion, err = parseCount(value, 1)
+	case "spare":
+		o.Spare, err = parseCount(value, 0)
+	case "room":
+		o.Room, err = parseSize(value)
+	case "pin":
+		if err = o.Pin.UnmarshalText([]byte(value)); err == nil && o.Pin == [32]byte{} {
+			err = errors.New("a digest of zeros pins nothing")
+		}
+	case "max-manifest-size":
+		o.MaxManifestSize, err = parseSize(value)
+	case "stall-timeout":
+		o.StallTimeout, err = time.ParseDuration(value)
+	default:
+		err = errors.New("the settings are Server, CA, Collusion, Spare, Room, Pin, Max-Manifest-Size and Stall-Timeout")
+	}
+	return err
+}
+
+func parseCount(text string, least int) (int, error) {
+	n, err := strconv.Atoi(text)
+	if err != nil || n < least {
+		return 0, fmt.Errorf("%q is not a whole number from %d up", text, least)
+	}
+	return n, nil
+}
+
+// parseSize refuses commas, which some write for a decimal point.
+func parseSize(text string) (int64, error) {
+	n, err := humanize.ParseBytes(text)
+	if err != nil || n > math.MaxInt64 || strings.Contains(text, ",") {
+		return 0, fmt.Errorf("%q is not a size like 500MB or 1.5GiB", text)
+	}
+	return int64(n), nil
+}
+
+// readAuthorities gives each server its own, so that no operator can pose as another.
+func (m *mirror) readAuthorities() (map[string]*x509.CertPool, error) {
+	if len(m.authorities) > 0 && len(m.authorities) != len(m.servers) {
+		return nil, fmt.Errorf("CA takes one file for each of the %d servers, in their order, and lists %d", len(m.servers), len(m.authorities))
+	}
+	pools := map[string]*x509.CertPool{}
+	for i, path := range m.authorities {
+		text, err := os.ReadFile(path)
+		if err != nil {
+			return nil, fmt.Errorf("CA, which apt's sandbox user must be able to read: %w", err)
+		}
+		pool := x509.NewCertPool()
+		// A byte-order mark would hide the certificate that follows it.
+		if !pool.AppendCertsFromPEM([]byte(strings.ReplaceAll(string(text), "\ufeff", ""))) {
+			return nil, fmt.Errorf("CA %q holds no certificate in PEM form", path)
+		}
+		pools[m.servers[i]] = pool
+	}
+	return pools, nil
+}
