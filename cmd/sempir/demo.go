@@ -16,6 +16,7 @@ import (
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
+	"github.com/semantic-pir/sempir/cmd/sempir/internal/selection"
 	"github.com/semantic-pir/sempir/internal/folder"
 )
 
@@ -26,9 +27,10 @@ func demoCommand() *cobra.Command {
 		Use:   "demo [DIR [NAME]]",
 		Short: "Fetch a file privately from servers on loopback, with each scheme",
 		Long: `Demo starts servers on loopback for the files in DIR, which may be a pack. It
-fetches NAME with each scheme that fits, and with size classes if there are
-enough files, compares it with the original, and shows what that cost. Without
-DIR it uses a few built-in files, and without NAME one of middling size.`,
+fetches NAME, compares it with the original, and shows what that cost. A file
+is fetched with each scheme that fits, and a folder one by one and as a bundle;
+both also with size classes if there are enough files. Without DIR it uses a few
+built-in files, and without NAME a file of middling size and a small folder.`,
 		Args: takes(0, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			counts, err := servers.choices(cmd)
@@ -53,7 +55,7 @@ DIR it uses a few built-in files, and without NAME one of middling size.`,
 
 func builtInFiles() fs.FS {
 	files := fstest.MapFS{}
-	for name, size := range map[string]int{"film.mp4": 2_400_000, "album.flac": 610_001, "novel.epub": 180_007, "poster.png": 41_213, "note.txt": 97} {
+	for name, size := range map[string]int{"film.mp4": 2_400_000, "album.flac": 610_001, "book/novel.epub": 180_007, "book/cover.png": 41_213, "book/note.txt": 97} {
 		var content []byte
 		for line := 1; len(content) < size; line++ {
 			content = fmt.Appendf(content, "%s, line %d\n", name, line)
@@ -63,7 +65,7 @@ func builtInFiles() fs.FS {
 	return files
 }
 
-// open loads the files that the arguments name, and picks the one to fetch.
+// open loads the files that the arguments name, and picks those to fetch.
 func (d *demo) open(ctx context.Context, from *source, args []string) (err error) {
 	var fsys fs.FS
 	var name string
@@ -75,7 +77,7 @@ func (d *demo) open(ctx context.Context, from *source, args []string) (err error
 		fsys = builtInFiles()
 	case from.isPack():
 		if d.files, err = from.openPack(); err == nil {
-			d.original, err = pick(d.files.Manifest(), name)
+			err = d.pick(name)
 		}
 		return err
 	default:
@@ -89,40 +91,50 @@ func (d *demo) open(ctx context.Context, from *source, args []string) (err error
 	if d.files, err = from.loadFrom(ctx, fsys); err != nil {
 		return err
 	}
-	if d.original, err = pick(d.files.Manifest(), name); err != nil {
+	if err := d.pick(name); err != nil {
 		return err
 	}
-	d.original.SHA256, err = hashAgain(ctx, from, fsys, d.original.Name)
-	return err
+	found, _, err := from.scan(ctx, fsys)
+	return cmp.Or(err, hashAgain(fsys, found, d.file), hashAgain(fsys, found, d.folder))
 }
 
-// pick takes an empty name for the file of median length.
-func pick(m *catalog.Manifest, name string) (catalog.File, error) {
+// pick takes an empty name for the file of median length, and a folder if one suits.
+func (d *demo) pick(name string) error {
+	m := d.files.Manifest()
 	files := m.Files()
 	if name == "" {
 		slices.SortStableFunc(files, func(a, b catalog.File) int { return cmp.Compare(a.Length, b.Length) })
-		return files[len(files)/2], nil
+		d.file, d.folderName = []catalog.File{files[len(files)/2]}, pickFolder(m)
+		d.folder = filesUnder(m, d.folderName)
+		return nil
+	}
+	d.folderName = strings.TrimSuffix(selection.Tidy(name), "/") + "/"
+	if d.folder = filesUnder(m, d.folderName); len(d.folder) > 0 {
+		return nil
 	}
 	i, err := findName(m, name, hintForDemo)
-	return files[i], err
+	d.file = files[i : i+1]
+	return err
 }
 
-// hashAgain reads a file anew, so that the comparison owes nothing to the catalogue.
-func hashAgain(ctx context.Context, from *source, fsys fs.FS, name string) (digest catalog.Digest, err error) {
-	found, _, err := from.scan(ctx, fsys)
-	if err != nil {
-		return digest, err
+// hashAgain replaces the digests of some files by reading them anew, so that the
+// comparison owes nothing to the catalogue.
+func hashAgain(fsys fs.FS, found []folder.File, files []catalog.File) error {
+	for i, file := range files {
+		at, ok := slices.BinarySearchFunc(found, file.Name, func(f folder.File, name string) int { return cmp.Compare(f.Name, name) })
+		if !ok {
+			return fmt.Errorf("%q: %w", file.Name, catalog.ErrChanged)
+		}
+		f, err := fsys.Open(found[at].Path)
+		if err != nil {
+			return err
+		}
+		hash := sha256.New()
+		_, err = io.Copy(hash, f)
+		if f.Close(); err != nil {
+			return err
+		}
+		files[i].SHA256 = catalog.Digest(hash.Sum(nil))
 	}
-	i := slices.IndexFunc(found, func(f folder.File) bool { return f.Name == name })
-	if i < 0 {
-		return digest, fmt.Errorf("%q: %w", name, catalog.ErrChanged)
-	}
-	f, err := fsys.Open(found[i].Path)
-	if err != nil {
-		return digest, err
-	}
-	defer f.Close()
-	hash := sha256.New()
-	_, err = io.Copy(hash, f)
-	return catalog.Digest(hash.Sum(nil)), err
+	return nil
 }

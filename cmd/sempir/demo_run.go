@@ -18,16 +18,21 @@ import (
 	"github.com/semantic-pir/sempir/pirhttp"
 )
 
-// A demo fetches one file in several ways, and tabulates what crossed the sockets.
+// A demo fetches a file or a folder in several ways, and tabulates what crossed the sockets.
 type demo struct {
 	servers, collusion int
 	excluding          bool
 	files              *catalog.Catalog
-	original           catalog.File
+	file, folder       []catalog.File // the originals; there is one file or none
+	folderName         string
 
 	urls     []string
 	uploaded atomic.Int64 // as counted by the servers
-	bound    float64      // that the next rows are compared with
+
+	// These make up the present table.
+	heading  string
+	baseline float64 // that the next rows are compared with
+	decimals int     // in that ratio
 	rows     [][]string
 	notes    []string
 }
@@ -43,19 +48,39 @@ func (d *demo) run(ctx context.Context, out io.Writer) error {
 		defer server.Close()
 	}
 	lengths := d.files.Manifest().Lengths()
-	fmt.Fprintf(out, "%s, on %d servers%s\nFetching %s, %s bytes\n\n", filesAndBytes(lengths), d.servers,
-		leftOut(len(d.files.Skipped()), d.excluding), escapeControls(d.original.Name), commas(float64(d.original.Length)))
-	d.rows = [][]string{{"bytes", "sent", "received", "× bound", "result"}}
+	fmt.Fprintf(out, "%s, on %d servers%s\n", filesAndBytes(lengths), d.servers, leftOut(len(d.files.Skipped()), d.excluding))
+	var tables []func(context.Context, []int64) error
+	if len(d.file) > 0 {
+		tables = append(tables, d.showFile)
+	}
+	if len(d.folder) > 0 {
+		tables = append(tables, d.showFolder)
+	}
+	for _, show := range tables {
+		d.notes = nil
+		if err := show(ctx, lengths); err != nil {
+			return err
+		}
+		fmt.Fprintf(out, "\n%s\n\n", d.heading)
+		if err := writeTable(out, d.rows); err != nil {
+			return err
+		}
+		if _, err := fmt.Fprintf(out, "\n%s\n", strings.Join(d.notes, "\n")); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *demo) showFile(ctx context.Context, lengths []int64) error {
+	d.heading = fmt.Sprintf("Fetching %s, %s bytes", escapeControls(d.file[0].Name), commas(float64(d.file[0].Length)))
+	d.rows, d.decimals = [][]string{{"bytes", "sent", "received", "× bound", "result"}}, 5
 	for _, show := range []func(context.Context, []int64) error{d.showSchemes, d.showCollusion, d.showClasses} {
 		if err := show(ctx, lengths); err != nil {
 			return err
 		}
 	}
-	if err := writeTable(out, d.rows); err != nil {
-		return err
-	}
-	_, err := fmt.Fprintf(out, "\n%s\n", strings.Join(d.notes, "\n"))
-	return err
+	return nil
 }
 
 func (d *demo) showSchemes(ctx context.Context, lengths []int64) error {
@@ -65,20 +90,20 @@ func (d *demo) showSchemes(ctx context.Context, lengths []int64) error {
 	if err := cmp.Or(errBound, errClassical, err); err != nil {
 		return err
 	}
-	d.bound = plan.Float(bound)
+	d.baseline = plan.Float(bound)
 	for _, c := range candidates {
 		if c.Scheme == nil {
 			d.notes = append(d.notes, fmt.Sprintf("%s does not fit: %s.", c.Name, c.DoesNotFit))
 			continue
 		}
-		if _, err := d.fetch(ctx, c.Name, pirhttp.ClientOptions{NewScheme: func(int, []int64) (sempir.Scheme, error) { return c.Scheme, nil }}); err != nil {
+		if _, err := d.fetch(ctx, c.Name, d.file, pirhttp.ClientOptions{NewScheme: func(int, []int64) (sempir.Scheme, error) { return c.Scheme, nil }}); err != nil {
 			return err
 		}
 		if _, varies := c.Scheme.(*sempir.Scheme2); varies {
 			d.notes = append(d.notes, fmt.Sprintf("%s varies from one retrieval to the next, with a mean of %s bytes. The bound is on the mean.", c.Name, commas(plan.Float(c.Scheme.Download()))))
 		}
 	}
-	d.addRow("the bound", "", d.bound, "")
+	d.addRow("the bound", "", d.baseline, "")
 	d.addRow("zero-padded classical PIR", "", plan.PaddedDownload(lengths, plan.Float(classical)), "")
 	return nil
 }
@@ -91,9 +116,9 @@ func (d *demo) showCollusion(ctx context.Context, lengths []int64) error {
 	if err != nil {
 		return err
 	}
-	d.bound, d.notes = plan.Float(bound), append(d.notes, onlyThreshold(d.collusion))
-	_, err = d.fetch(ctx, "Threshold", pirhttp.ClientOptions{Collusion: d.collusion})
-	d.addRow(fmt.Sprintf("the bound, %d colluding", d.collusion), "", d.bound, "")
+	d.baseline, d.notes = plan.Float(bound), append(d.notes, onlyThreshold(d.collusion))
+	_, err = d.fetch(ctx, "Threshold", d.file, pirhttp.ClientOptions{Collusion: d.collusion})
+	d.addRow(fmt.Sprintf("the bound, %d colluding", d.collusion), "", d.baseline, "")
 	return err
 }
 
@@ -102,15 +127,19 @@ func (d *demo) showClasses(ctx context.Context, lengths []int64) error {
 	if len(cuts) == 0 {
 		return err
 	}
-	class, err := d.fetch(ctx, fmt.Sprintf("with %d size classes", len(cuts)+1), pirhttp.ClientOptions{Collusion: d.collusion, Cuts: cuts})
+	client, err := d.fetch(ctx, fmt.Sprintf("with %d size classes", len(cuts)+1), d.file, pirhttp.ClientOptions{Collusion: d.collusion, Cuts: cuts})
+	if err != nil {
+		return err
+	}
+	class, err := client.Class(d.file[0].Name)
 	d.notes = append(d.notes, "Size classes go below the bound by showing the servers that you want "+describeClass(1, class)+".")
 	return err
 }
 
 func (d *demo) addRow(label, sent string, received float64, verdict string) {
 	ratio := "-"
-	if d.bound > 0 {
-		ratio = fmt.Sprintf("%.5f", received/d.bound)
+	if d.baseline > 0 {
+		ratio = fmt.Sprintf("%.*f", d.decimals, received/d.baseline)
 	}
 	d.rows = append(d.rows, []string{label, sent, commas(received), ratio, verdict})
 }
@@ -134,22 +163,33 @@ func (d *demo) startServer() (*http.Server, error) {
 	return server, nil
 }
 
-// fetch adds a row for one retrieval, and returns the class that it showed.
-func (d *demo) fetch(ctx context.Context, label string, options pirhttp.ClientOptions) (sempir.Class, error) {
+// fetch adds a row for one way to fetch some files.
+func (d *demo) fetch(ctx context.Context, label string, originals []catalog.File, options pirhttp.ClientOptions) (*pirhttp.Client, error) {
 	var received int64
 	d.uploaded.Store(0)
 	options.MaxManifestSize, options.Progress = 1<<40, func(done, _ int64) { received = done }
+	var names []string
+	unseen := map[string]catalog.Digest{}
+	for _, f := range originals {
+		names, unseen[f.Name] = append(names, f.Name), f.SHA256
+	}
 	client, err := pirhttp.Connect(ctx, d.urls, &options)
-	hash := sha256.New()
 	if err == nil {
-		err = client.FetchTo(ctx, hash, d.original.Name)
+		err = client.FetchAll(ctx, names, func(name string, content io.WriterTo) error {
+			hash := sha256.New()
+			_, err := content.WriteTo(hash)
+			if catalog.Digest(hash.Sum(nil)) == unseen[name] {
+				delete(unseen, name)
+			}
+			return err
+		})
 	}
 	switch {
 	case err != nil:
-		return sempir.Class{}, fmt.Errorf("%s: %w", label, err)
-	case catalog.Digest(hash.Sum(nil)) != d.original.SHA256:
-		return sempir.Class{}, fmt.Errorf("%s: the retrieved file differs from the original", label)
+		return nil, fmt.Errorf("%s: %w", label, err)
+	case len(unseen) > 0:
+		return nil, fmt.Errorf("%s: a retrieved file differs from the original", label)
 	}
 	d.addRow(label, commas(float64(d.uploaded.Load())), float64(received), "identical")
-	return client.Class(d.original.Name)
+	return client, nil
 }

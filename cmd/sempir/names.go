@@ -95,7 +95,7 @@ func hintForDemo(files []catalog.File, name string) string {
 	if near := nearestNames(files, name); len(near) > 0 {
 		return didYouMean(near)
 	}
-	return "give a file's path within DIR, or no NAME at all"
+	return "give the path of a file or folder within DIR, or no NAME at all"
 }
 
 // nearestNames returns up to three, quoted. It forgives letter case, a few

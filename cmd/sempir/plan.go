@@ -23,11 +23,11 @@ func planCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan DIR|PACK",
 		Short: "Show what privacy will cost for the files of a folder or pack",
-		Long: `Plan shows the upload and download of one retrieval, from the sizes of the files
-alone. Where there are enough files for two crowds, it also shows what size
-classes save and leak. A popularity file is a table of names and counts or
-probabilities, as exported from a spreadsheet; without one, all files are
-equally popular.`,
+		Long: `Plan shows the upload and download of one retrieval, of the manifest and of a
+bundle of each room, from the names and sizes of the files alone. Where there
+are enough files for two crowds, it also shows what size classes save and leak.
+A popularity file is a table of names and counts or probabilities, as exported
+from a spreadsheet; without one, all files are equally popular.`,
 		Example: "  sempir plan --popularity downloads.csv ./files",
 		Args:    takes(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -64,6 +64,7 @@ func makePlan(ctx context.Context, from *source, popularityFile string, options 
 	if err != nil {
 		return nil, err
 	}
+	manifest := plan.MeasureManifest(files)
 	if plan.Sort(files); files[0].Length == 0 {
 		return nil, withHint(errors.New("every file is empty, so there is nothing to download"), "give a folder with some content")
 	}
@@ -77,7 +78,7 @@ func makePlan(ctx context.Context, from *source, popularityFile string, options 
 	if err != nil {
 		return nil, err
 	}
-	p.LeftOut, p.Popularity = leftOut, report
+	p.LeftOut, p.Popularity, p.Manifest = leftOut, report, manifest
 	return p, nil
 }
 

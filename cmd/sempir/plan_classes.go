@@ -14,13 +14,18 @@ func writeTrades(out io.Writer, p *plan.Plan) {
 	if p.Trades == nil {
 		return
 	}
+	trades := worthwhile(p.Trades)
+	if len(trades) == 1 {
+		fmt.Fprintln(out, "\nSize classes would save less than 1% of the download.")
+		return
+	}
 	scheme := "Striped"
 	if p.Costs[0].Threshold != nil {
 		scheme = "Threshold"
 	}
 	fmt.Fprintf(out, "\nSize classes cost less, and show the servers the wanted file's class. With %s on %d servers:\n\n", scheme, p.Costs[0].Servers)
 	rows := [][]string{{"at most", "mean download", "median download", "leak in bits", "smallest class", "server reads"}}
-	for _, t := range p.Trades {
+	for _, t := range trades {
 		rows = append(rows, []string{
 			classCount(t.MostClasses), commas(t.MeanDownload), commas(t.MedianDownload), fmt.Sprintf("%.2f", t.LeakBits),
 			plural(t.SmallestClass, "file"), fmt.Sprintf("%.3g%%", 100*t.ServerShare),
@@ -29,11 +34,11 @@ func writeTrades(out io.Writer, p *plan.Plan) {
 	writeTable(out, rows)
 
 	fmt.Fprintln(out, "\nThe cuts, to publish for 'sempir get':")
-	for _, t := range p.Trades[1:] {
+	for _, t := range trades[1:] {
 		fmt.Fprintf(out, "  %-10s  %s\n", classCount(t.MostClasses), flagsFor(t))
 	}
 	var warned []string
-	for _, t := range p.Trades {
+	for _, t := range trades {
 		for _, file := range t.Dominant {
 			if !slices.Contains(warned, file.Name) {
 				warned = append(warned, file.Name)
@@ -42,6 +47,17 @@ func writeTrades(out io.Writer, p *plan.Plan) {
 			}
 		}
 	}
+}
+
+// worthwhile keeps the first trade, and each that saves 1% on the one kept before it.
+func worthwhile(all []plan.Trade) []plan.Trade {
+	kept := []plan.Trade{all[0]}
+	for _, t := range all[1:] {
+		if t.MeanDownload <= 0.99*kept[len(kept)-1].MeanDownload {
+			kept = append(kept, t)
+		}
+	}
+	return kept
 }
 
 func classCount(n int) string {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/semantic-pir/sempir/cmd/sempir/internal/plan"
 	"github.com/semantic-pir/sempir/cmd/sempir/internal/popularity"
+	"github.com/semantic-pir/sempir/internal/defaults"
 )
 
 func writePlan(w io.Writer, p *plan.Plan, excluding bool) error {
@@ -57,8 +58,10 @@ func writePlan(w io.Writer, p *plan.Plan, excluding bool) error {
 		fmt.Fprintln(out, onlyThreshold(threshold.Collusion))
 	}
 	writeMisfits(out, p)
+	writeManifest(out, p.Manifest)
 	writeLargeFiles(out, p)
 	writeTrades(out, p)
+	writeBundles(out, p)
 	return out.Flush()
 }
 
@@ -71,6 +74,13 @@ func writeMisfits(out io.Writer, p *plan.Plan) {
 				break
 			}
 		}
+	}
+}
+
+func writeManifest(out io.Writer, m plan.Manifest) {
+	fmt.Fprintf(out, "\nA first get also downloads the manifest, about %s bytes, and again whenever the files change.\n", commas(m.Download))
+	if m.Bytes > defaults.MaxManifestSize {
+		fmt.Fprintf(out, "It inflates to more than clients accept by default, so they need --max-manifest-size %dMiB.\n", m.Bytes>>20+1)
 	}
 }
 

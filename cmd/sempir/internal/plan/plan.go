@@ -20,6 +20,8 @@ type Plan struct {
 	Costs      []Cost             `json:"costs"`
 	LargeFiles []File             `json:"large_files"`
 	Trades     []Trade            `json:"size_classes,omitempty"` // none if the files cannot be split
+	Manifest   Manifest           `json:"manifest"`
+	Bundles    Bundles            `json:"bundles"`
 }
 
 // A File is a name and its length.
@@ -41,7 +43,7 @@ func Sort(files []File) {
 
 // Options say what to plan for.
 type Options struct {
-	Servers          []int // size classes are worked out for the first
+	Servers          []int // size classes and bundles are worked out for the first
 	Collusion, Crowd int
 	Weights          []float64 // nil if all files are equally popular
 }
@@ -62,9 +64,11 @@ func Make(files []File, o Options) (*Plan, error) {
 	for i, n := range o.Servers {
 		all.Go(func() { p.Costs[i], errs[i] = costOf(n, lengths, large, o) })
 	}
+	var errBundles error
+	all.Go(func() { p.Bundles, errBundles = bundles(o.Servers[0], o.Collusion, lengths) })
 	p.Trades, err = trades(files, lengths, o)
 	all.Wait()
-	return p, cmp.Or(append(errs, err)...)
+	return p, cmp.Or(append(errs, err, errBundles)...)
 }
 
 // Sum adds lengths up, without overflow.
