@@ -73,9 +73,10 @@ func (p *packFile) inspect() (modified time.Time, err error) {
 
 // Verify reads the catalogue's pack, which may be in use, and stops at the first
 // file that does not match its digest. The error then names that file, and wraps
-// [ErrMalformedPack]. Unless ctx ends first, [Catalog.Check] reports the result from
-// then on, so a pack that was only touched can be served again. For a folder, whose
-// digests were computed from the bytes in memory, Verify does nothing.
+// [ErrMalformedPack]. If the pack changes meanwhile, it wraps [ErrChanged]. Unless ctx
+// ends first, [Catalog.Check] reports the result from then on, so a pack that was only
+// touched can be served again. For a folder, whose digests were computed from the bytes
+// in memory, Verify does nothing.
 func (c *Catalog) Verify(ctx context.Context) error {
 	p := c.orZero().pack
 	if ctx == nil {
@@ -83,23 +84,18 @@ func (c *Catalog) Verify(ctx context.Context) error {
 	} else if p == nil {
 		return nil
 	}
-	for {
-		if err := p.verifyOnce(ctx); err != errTouched {
-			return withPrefix(err)
-		}
-	}
+	return withPrefix(p.verify(ctx))
 }
 
 // inspectEvery is how many bytes are verified before the next look for a change.
 const inspectEvery = 16 << 20
 
-// verifyOnce returns errTouched if the pack changed meanwhile, so that what it has
-// read proves nothing.
-func (p *packFile) verifyOnce(ctx context.Context) error {
+func (p *packFile) verify(ctx context.Context) error {
 	p.check() // records an earlier change now, so that it is not taken for a new one
 	before := p.state.Load()
 	modified, err := p.inspect()
 	if err != nil {
+		p.state.Store(&packState{before.modified, err})
 		return err
 	}
 	touched := func() bool {
@@ -120,14 +116,14 @@ func (p *packFile) verifyOnce(ctx context.Context) error {
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case reading.Err() != nil || touched():
-		return errTouched
+		err = errTouched // so what was read proves nothing
 	case len(damaged) > 0:
 		err = malformedPack("its file %q does not match its digest", damaged[0])
 	}
 	if err != nil {
 		p.state.Store(&packState{modified, err})
 	} else if !p.state.CompareAndSwap(before, &packState{modified: modified}) {
-		return errTouched // Check saw a change whose time has been put back
+		return p.check() // it saw a change whose time was put back, or another Verify has ended
 	}
 	return err
 }

@@ -102,6 +102,8 @@ func TestAWriteBehindVerifyIsNotMissed(t *testing.T) {
 			}
 			return nil
 		})
+		require.ErrorIs(t, p.Verify(t.Context()), ErrChanged)
+		require.ErrorIs(t, p.Check(), ErrChanged)
 		require.ErrorContains(t, p.Verify(t.Context()), `"long"`)
 	}
 }

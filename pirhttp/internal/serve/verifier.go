@@ -22,10 +22,10 @@ type verifiable interface {
 	Verify(context.Context) error
 }
 
-// A verifier checks the digests of a catalogue in the background, and says whether it
-// may be served. Serving a damaged file is a leak: it spoils just the answers whose
-// queries pick it, and another operator, who knows all of that query but the wanted
-// digit, sees whether the client goes on.
+// A verifier says whether a catalogue may be served. It checks the digests in the
+// background, and one such check is a run. Serving a damaged file is a leak: it spoils
+// just the answers whose queries pick it, and another operator, who knows all of that
+// query but the wanted digit, sees whether the client goes on.
 type verifier struct {
 	files verifiable
 	ctx   context.Context
@@ -46,8 +46,8 @@ func newVerifier(files verifiable, distrusted bool) *verifier {
 	return v
 }
 
-// start begins a run, unless one is under way or has just failed. It returns a channel
-// that closes when the current run ends, or nil if there is none.
+// start begins a run, unless one is under way or has just failed to read. It returns a
+// channel that closes when the current run ends, or nil if there is none.
 func (v *verifier) start() <-chan struct{} {
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -64,10 +64,12 @@ func (v *verifier) run() {
 	err := v.files.Verify(v.ctx) // Check reports the result from now on
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if err == nil {
+	switch {
+	case err == nil:
 		v.distrusted = false
-	} else {
-		v.distrusted = v.distrusted || errors.Is(err, catalog.ErrMalformedPack)
+	case errors.Is(err, catalog.ErrMalformedPack):
+		v.distrusted = true
+	case !errors.Is(err, catalog.ErrChanged):
 		// A failing disk is read at most half of the time.
 		v.notBefore = time.Now().Add(time.Since(started))
 	}
@@ -98,17 +100,24 @@ func (v *verifier) await(ctx context.Context) error {
 	if running == nil {
 		return err
 	}
-	select {
-	case <-running:
-		return v.status()
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(maxVerifyWait):
+	timeout := time.After(maxVerifyWait)
+	// The first run may have begun before the change, which then makes it fail.
+	for range 2 {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-timeout:
+			if v.status() == nil { // the failure was a passing one
+				return nil
+			}
+			return errVerifying
+		case <-running:
+		}
+		if running, err = v.check(); running == nil {
+			break
+		}
 	}
-	if v.status() == nil { // the failure was a passing one
-		return nil
-	}
-	return errVerifying
+	return err
 }
 
 // status returns why the catalogue cannot be served now, or nil.
@@ -136,6 +145,7 @@ func (v *verifier) guard(ctx context.Context, compute func() error) error {
 		if err := v.await(ctx); err != nil {
 			return err
 		}
+		// A pack that has changed passes again only in a run that starts afterwards.
 		if after, _ := v.state(); after == before {
 			if err != nil { // a mapped page could not be read, so find out whether that lasts
 				v.start()

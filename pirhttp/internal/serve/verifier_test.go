@@ -36,12 +36,13 @@ func (p *slowPack) Check() error {
 }
 
 func (p *slowPack) Verify(ctx context.Context) error {
+	verdict := p.verdict
 	select {
 	case <-ctx.Done():
 		return ctx.Err()
 	case <-time.After(p.takes):
-		p.set(p.verdict)
-		return p.verdict
+		p.set(verdict)
+		return verdict
 	}
 }
 
@@ -84,6 +85,23 @@ func TestWhatWasComputedDuringAChangeIsComputedAgain(t *testing.T) {
 			require.Equal(t, 2, computed)
 		})
 	}
+}
+
+func TestAChangeDuringTheFirstRunIsFollowedByAnother(t *testing.T) {
+	p := &slowPack{takes: time.Second / 2, verdict: catalog.ErrChanged}
+	withVerifier(t, p, func(t *testing.T, v *verifier) {
+		v.start()
+		synctest.Wait()
+		p.verdict = nil
+		computed := 0
+		require.NoError(t, v.guard(t.Context(), func() error {
+			if computed++; computed == 1 {
+				p.set(catalog.ErrChanged)
+			}
+			return nil
+		}))
+		require.Equal(t, 2, computed)
+	})
 }
 
 func TestAFailedReadStartsARunAndALeavingClientDoesNot(t *testing.T) {
