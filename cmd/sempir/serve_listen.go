@@ -29,6 +29,7 @@ func listen(address string) (net.Listener, error) {
 	return net.Listen("unix", path)
 }
 
+// urlOf returns the address of a listener for the log.
 func urlOf(listener net.Listener, scheme string) string {
 	if listener.Addr().Network() == "unix" {
 		return "unix:" + listener.Addr().String()
@@ -36,17 +37,17 @@ func urlOf(listener net.Listener, scheme string) string {
 	return scheme + "://" + listener.Addr().String()
 }
 
-// bind returns the listeners for clients and, if asked for, for the metrics.
-func (s *service) bind() (public, private net.Listener, err error) {
-	if public, err = listen(s.address); err != nil {
+// openListeners returns the listeners for clients and, if asked for, for the metrics.
+func (d *daemon) openListeners() (forClients, forMetrics net.Listener, err error) {
+	if forClients, err = listen(d.address); err != nil {
 		return nil, nil, withHint(err, "give a free host:port with --listen, such as 127.0.0.1:8002, or unix:/path")
 	}
-	if s.metricsAddress == "" {
-		return public, nil, nil
+	if d.metricsAddress == "" {
+		return forClients, nil, nil
 	}
-	if private, err = listen(s.metricsAddress); err != nil {
-		public.Close()
+	if forMetrics, err = listen(d.metricsAddress); err != nil {
+		forClients.Close()
 		return nil, nil, withHint(err, "give a free host:port with --metrics, such as 127.0.0.1:9001")
 	}
-	return public, private, nil
+	return forClients, forMetrics, nil
 }

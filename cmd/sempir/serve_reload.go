@@ -11,51 +11,52 @@ import (
 )
 
 // reload reads the certificate and the files again. Whichever fails stays as it was.
-func (s *service) reload(ctx context.Context) {
-	defer debug.FreeOSMemory() // the old files, or the new ones that failed
-	if err := s.loadCertificate(); err != nil {
-		s.log.Error("keeping the old certificate", "error", err)
+func (d *daemon) reload(ctx context.Context) {
+	defer debug.FreeOSMemory() // gives back what the old files took, or the new ones if they failed
+	if err := d.loadCertificate(); err != nil {
+		d.log.Error("keeping the old certificate", "error", err)
 	}
-	if err := s.loadCatalog(ctx); err != nil {
-		s.log.Error("keeping the old catalogue", "error", err)
+	if err := d.loadCatalog(ctx); err != nil {
+		d.log.Error("keeping the old catalogue", "error", err)
 		return
 	}
-	s.log.Info("reloaded")
+	d.log.Info("reloaded")
 }
 
-func (s *service) loadCertificate() error {
-	if s.certFile == "" && s.keyFile == "" {
+// loadCertificate reads the certificate, if there is one, for all later connections.
+func (d *daemon) loadCertificate() error {
+	if d.certFile == "" && d.keyFile == "" {
 		return nil
 	}
-	certificate, err := tls.LoadX509KeyPair(s.certFile, s.keyFile)
+	certificate, err := tls.LoadX509KeyPair(d.certFile, d.keyFile)
 	if err != nil {
 		return fmt.Errorf("cannot load the certificate: %w", err)
 	}
-	s.certificate.Store(&certificate)
+	d.certificate.Store(&certificate)
 	return nil
 }
 
 // loadCatalog reads the files, and has the handler answer from them.
-func (s *service) loadCatalog(ctx context.Context) error {
-	files, err := s.from.load(ctx)
+func (d *daemon) loadCatalog(ctx context.Context) error {
+	files, err := d.source.load(ctx)
 	if err != nil {
 		return err
 	}
 	for _, skipped := range files.Skipped() {
-		s.log.Info("left out", "path", skipped.Path, "reason", skipped.Reason)
+		d.log.Info("left out", "path", skipped.Path, "reason", skipped.Reason)
 	}
-	for _, pattern := range s.from.idlePatterns(files.Skipped()) {
-		s.log.Warn("--exclude "+idlePattern, "pattern", pattern)
+	for _, pattern := range d.source.idlePatterns(files.Skipped()) {
+		d.log.Warn("--exclude "+idlePattern, "pattern", pattern)
 	}
 	lengths := files.Manifest().Lengths()
-	s.log.Info("loaded", "files", len(lengths), "bytes", int64(plan.Sum(lengths)), "manifest", files.Manifest().Digest())
-	if s.handler != nil {
-		err = s.handler.SetCatalog(files)
-	} else if s.handler, err = pirhttp.NewHandler(files, &s.options); err == nil {
-		err = s.handler.AllowOrigins(s.origins...)
+	d.log.Info("loaded", "files", len(lengths), "bytes", int64(plan.Sum(lengths)), "manifest", files.Manifest().Digest())
+	if d.handler != nil {
+		err = d.handler.SetCatalog(files)
+	} else if d.handler, err = pirhttp.NewHandler(files, &d.options); err == nil {
+		err = d.handler.AllowOrigins(d.origins...)
 	}
 	if err == nil {
-		s.metrics.CatalogLoaded()
+		d.metrics.CatalogLoaded()
 	}
 	return err
 }

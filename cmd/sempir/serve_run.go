@@ -14,14 +14,15 @@ import (
 	"github.com/semantic-pir/sempir/pirhttp"
 )
 
+// shutdownGrace is how long answers in flight may go on after a signal to stop.
 const shutdownGrace = 30 * time.Second
 
-// A service is what the command serve runs: its flags, and then its state.
-type service struct {
+// A daemon is the process that "sempir serve" runs. Its first fields hold the flags.
+type daemon struct {
 	address, metricsAddress string
 	certFile, keyFile       string
 	origins                 []string
-	from                    source
+	source                  source
 	options                 pirhttp.HandlerOptions
 
 	log         *slog.Logger
@@ -32,18 +33,18 @@ type service struct {
 }
 
 // run serves until ctx ends or a listener fails.
-func (s *service) run(ctx context.Context) error {
+func (d *daemon) run(ctx context.Context) error {
 	reloads := make(chan os.Signal, 1)
-	notifyOfReloads(reloads) // before the slow part, or an early one would kill the process
-	if err := s.checkFlags(); err != nil {
+	notifyOfReloads(reloads) // at once, since a SIGHUP during the first load would kill the process
+	if err := d.checkFlags(); err != nil {
 		return err
 	}
-	s.metrics = metrics.New()
-	if err := s.loadCatalog(ctx); err != nil {
+	d.metrics = metrics.New()
+	if err := d.loadCatalog(ctx); err != nil {
 		return err
 	}
 	failed := make(chan error, 2)
-	server, err := s.start(ctx, failed)
+	server, err := d.start(ctx, failed)
 	if err != nil {
 		return err
 	}
@@ -52,71 +53,73 @@ func (s *service) run(ctx context.Context) error {
 		case err := <-failed:
 			return err
 		case <-reloads:
-			s.reload(ctx)
+			d.reload(ctx)
 		case <-checks:
-			s.logHealth()
+			d.logHealth()
 		case <-ctx.Done():
-			return s.stop(server)
+			return d.stop(server)
 		}
 	}
 }
 
 // logHealth logs when the handler starts or stops refusing requests, and why.
-func (s *service) logHealth() {
-	switch err := s.handler.Check(); {
-	case err == nil && s.refusal != "":
-		s.refusal = ""
-		s.log.Info("answering requests again")
-	case err != nil && err.Error() != s.refusal:
-		s.refusal = err.Error()
-		s.log.Error("refusing requests", "error", err)
+func (d *daemon) logHealth() {
+	switch err := d.handler.Check(); {
+	case err == nil && d.refusal != "":
+		d.refusal = ""
+		d.log.Info("answering requests again")
+	case err != nil && err.Error() != d.refusal:
+		d.refusal = err.Error()
+		d.log.Error("refusing requests", "error", err)
 	}
 }
 
 // start serves clients and metrics in the background, and sends to failed the error
 // that ends either.
-func (s *service) start(ctx context.Context, failed chan<- error) (*http.Server, error) {
-	public, private, err := s.bind()
+func (d *daemon) start(ctx context.Context, failed chan<- error) (*http.Server, error) {
+	forClients, forMetrics, err := d.openListeners()
 	if err != nil {
 		return nil, err
 	}
-	server := pirhttp.NewServer(s.handler)
-	server.ErrorLog = slog.NewLogLogger(s.log.Handler(), slog.LevelWarn)
-	if private != nil {
-		server.Handler = s.metrics.Count(s.handler)
-		s.handler.ObserveBatches(s.metrics.ObserveBatch)
-		s.log.Info("metrics", "at", urlOf(private, "http")+"/metrics")
-		metricsServer := pirhttp.NewServer(s.metrics.Handler())
+	server := pirhttp.NewServer(d.handler)
+	server.ErrorLog = slog.NewLogLogger(d.log.Handler(), slog.LevelWarn)
+	if forMetrics != nil {
+		server.Handler = d.metrics.Count(d.handler)
+		d.handler.ObserveBatches(d.metrics.ObserveBatch)
+		d.log.Info("metrics", "at", urlOf(forMetrics, "http")+"/metrics")
+		metricsServer := pirhttp.NewServer(d.metrics.Handler())
 		context.AfterFunc(ctx, func() { metricsServer.Close() })
 		go func() {
-			if err := metricsServer.Serve(private); ctx.Err() == nil {
+			if err := metricsServer.Serve(forMetrics); ctx.Err() == nil {
 				failed <- err
 			}
 		}()
 	}
-	go func() { failed <- s.serve(server, public) }()
+	go func() { failed <- d.serveClients(server, forClients) }()
 	return server, nil
 }
 
-func (s *service) serve(server *http.Server, listener net.Listener) error {
-	if s.certFile != "" {
-		server.TLSConfig = &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return s.certificate.Load(), nil }}
-		s.log.Info("serving", "url", urlOf(listener, "https"))
+// serveClients returns when the listener fails or the server is shut down.
+func (d *daemon) serveClients(server *http.Server, listener net.Listener) error {
+	if d.certFile != "" {
+		server.TLSConfig = &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return d.certificate.Load(), nil }}
+		d.log.Info("serving", "url", urlOf(listener, "https"))
 		return server.ServeTLS(listener, "", "")
 	}
 	if tcp, ok := listener.Addr().(*net.TCPAddr); ok && !tcp.IP.IsLoopback() {
-		s.log.Warn("clients refuse plain HTTP beyond loopback; give --tls-cert and --tls-key, or end TLS in a proxy")
+		d.log.Warn("clients refuse plain HTTP beyond loopback; give --tls-cert and --tls-key, or end TLS in a proxy")
 	}
-	s.log.Info("serving", "url", urlOf(listener, "http"))
+	d.log.Info("serving", "url", urlOf(listener, "http"))
 	return server.Serve(listener)
 }
 
-func (s *service) stop(server *http.Server) error {
-	s.log.Info("stopping")
+// stop accepts no more requests, and gives those in flight time to end.
+func (d *daemon) stop(server *http.Server) error {
+	d.log.Info("stopping")
 	grace, cancel := context.WithTimeout(context.Background(), shutdownGrace)
 	defer cancel()
 	if server.Shutdown(grace) != nil {
-		s.log.Warn("cutting off answers still in flight", "after", shutdownGrace)
+		d.log.Warn("cutting off answers still in flight", "after", shutdownGrace)
 		return server.Close()
 	}
 	return nil

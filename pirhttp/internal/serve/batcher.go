@@ -13,11 +13,11 @@ const (
 	// maxBatch bounds how long a batch keeps later queries waiting.
 	maxBatch = 64
 	// Each tier of cost has its own limit on the passes that run at once, so a cheap
-	// query never waits for a dear one, however many classes clients make up. The limits
+	// query never waits for a costly one, however many classes clients make up. The limits
 	// also bound the working memory. A pass of tier 0 takes about one core. Any other
 	// takes all of them, so more passes would only crowd the cheap ones out.
-	maxCheapPasses = 16
-	maxDearPasses  = 2
+	maxCheapPasses  = 16
+	maxCostlyPasses = 2
 )
 
 // A batcher computes together the parts that arrive while their queue is busy. It
@@ -26,25 +26,25 @@ type batcher struct {
 	compute func(context.Context, []sempir.Part) error
 
 	mu      sync.Mutex
-	queues  map[queueKey][]*pending // has an entry for each queue that is running
-	tiers   map[int]chan struct{}   // each holds a token for each of its running passes
+	queues  map[queueKey][]*pendingPart // has an entry for each queue that is running
+	tiers   map[int]chan struct{}       // each holds a token for each of its running passes
 	observe func(queries int)
 }
 
-// A pending is a part that waits in a queue.
-type pending struct {
+// A pendingPart is a part that waits in a queue.
+type pendingPart struct {
 	ctx  context.Context
 	part sempir.Part
 	done chan error
 }
 
 func newBatcher(compute func(context.Context, []sempir.Part) error) *batcher {
-	return &batcher{compute: compute, queues: map[queueKey][]*pending{}, tiers: map[int]chan struct{}{0: make(chan struct{}, maxCheapPasses)}}
+	return &batcher{compute: compute, queues: map[queueKey][]*pendingPart{}, tiers: map[int]chan struct{}{0: make(chan struct{}, maxCheapPasses)}}
 }
 
 // fill computes a part. Once it has returned, nothing writes to the part's bytes.
 func (b *batcher) fill(ctx context.Context, key queueKey, part sempir.Part) error {
-	p := &pending{ctx, part, make(chan error, 1)}
+	p := &pendingPart{ctx, part, make(chan error, 1)}
 	b.mu.Lock()
 	waiting, running := b.queues[key]
 	b.queues[key] = append(waiting, p)
@@ -57,7 +57,7 @@ func (b *batcher) fill(ctx context.Context, key queueKey, part sempir.Part) erro
 }
 
 // withdraw ends the wait for a part, unless a batch has taken it.
-func (b *batcher) withdraw(key queueKey, p *pending) {
+func (b *batcher) withdraw(key queueKey, p *pendingPart) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if i := slices.Index(b.queues[key], p); i >= 0 {
@@ -87,17 +87,17 @@ func (b *batcher) passesOf(tier int) chan struct{} {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.tiers[tier] == nil {
-		b.tiers[tier] = make(chan struct{}, maxDearPasses)
+		b.tiers[tier] = make(chan struct{}, maxCostlyPasses)
 	}
 	return b.tiers[tier]
 }
 
 // take returns the part that has waited longest, and those that can share its
 // pass. If there is none, it removes the queue.
-func (b *batcher) take(key queueKey) (batch []*pending, observe func(int)) {
+func (b *batcher) take(key queueKey) (batch []*pendingPart, observe func(int)) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.queues[key] = slices.DeleteFunc(b.queues[key], func(p *pending) bool {
+	b.queues[key] = slices.DeleteFunc(b.queues[key], func(p *pendingPart) bool {
 		joins := len(batch) == 0 || len(batch) < maxBatch && p.part.Offset == batch[0].part.Offset
 		if joins {
 			batch = append(batch, p)
@@ -111,15 +111,15 @@ func (b *batcher) take(key queueKey) (batch []*pending, observe func(int)) {
 }
 
 // computeTogether runs one pass, which it cancels if every client of the batch leaves.
-func (b *batcher) computeTogether(batch []*pending) {
+func (b *batcher) computeTogether(batch []*pendingPart) {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	var left atomic.Int64
+	var gone atomic.Int64 // clients
 	parts := make([]sempir.Part, len(batch))
 	for i, p := range batch {
 		parts[i] = p.part
 		stop := context.AfterFunc(p.ctx, func() {
-			if left.Add(1) == int64(len(batch)) {
+			if gone.Add(1) == int64(len(batch)) {
 				cancel()
 			}
 		})

@@ -76,6 +76,8 @@ func defaultMaxQuerySize(lengths []int64) int64 {
 	return size
 }
 
+// dropExpired drops the previous catalogue, unless a later reload has put another in
+// its place, whose time is not up.
 func (h *Handler) dropExpired() {
 	h.update(func(held *catalogs) {
 		if !time.Now().Before(held.previousEnds) {

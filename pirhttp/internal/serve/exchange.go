@@ -51,8 +51,8 @@ func newExchange(w http.ResponseWriter, r *http.Request) *exchange {
 	return x
 }
 
-// await runs transfer under a deadline. It lifts the deadline afterwards, which
-// would otherwise end the request while the server is computing.
+// await runs transfer, which is one read or write, under a deadline. It lifts the
+// deadline afterwards, which would otherwise end the request while the server is computing.
 func (x *exchange) await(setDeadline func(time.Time) error, transfer func() error) error {
 	if err := x.startWait(setDeadline); err != nil {
 		return err
@@ -91,6 +91,8 @@ func (x *exchange) endWait(setDeadline func(time.Time) error) error {
 	return nil
 }
 
+// readFull reads a query. A long one may take more than chunkTimeout in all, so the
+// deadline for the reply is lifted until there is something to write.
 func (x *exchange) readFull(body io.Reader, into []byte) error {
 	x.control.SetWriteDeadline(time.Time{})
 	for chunk := range slices.Chunk(into, chunkSize) {
@@ -104,6 +106,7 @@ func (x *exchange) readFull(body io.Reader, into []byte) error {
 	return nil
 }
 
+// Write flushes each chunk, so that its deadline covers the sending too.
 func (x *exchange) Write(p []byte) (written int, err error) {
 	for chunk := range slices.Chunk(p, chunkSize) {
 		if err := x.await(x.control.SetWriteDeadline, func() error {
@@ -122,6 +125,7 @@ func (x *exchange) Write(p []byte) (written int, err error) {
 	return written, nil
 }
 
+// refuse replies with an error status, and a reason for people.
 func (x *exchange) refuse(status int, reason string) {
 	x.control.SetWriteDeadline(time.Now().Add(chunkTimeout))
 	http.Error(x.response, reason, status)

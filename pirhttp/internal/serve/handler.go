@@ -1,6 +1,6 @@
 // Package serve is one server's side of the protocol in docs/protocol.md: it routes
-// requests, admits queries, and computes their answers in shared passes. Package
-// pirhttp checks the options, and exports and documents the behaviour.
+// requests, admits queries, computes their answers in shared passes, and verifies
+// packs. Package pirhttp checks the options, and exports and documents the behaviour.
 package serve
 
 import (
@@ -105,7 +105,7 @@ func (h *Handler) serveGet(x *exchange, r *http.Request, held *catalogs, route s
 		json.NewEncoder(x.response).Encode(announced)
 	case wire.RouteManifest:
 		var digest catalog.Digest
-		digest.UnmarshalText([]byte(r.URL.Query().Get(wire.DigestParameter))) // any other means the current one
+		digest.UnmarshalText([]byte(r.URL.Query().Get(wire.DigestParameter))) // if absent or malformed, it finds nothing
 		cmp.Or(held.find(digest), held.current).serveManifest(x, r)
 	default:
 		io.WriteString(x.response, "ok\n")

@@ -24,6 +24,8 @@ func compressManifest(m *catalog.Manifest) ([]byte, error) {
 	return gzipped.Bytes(), nil
 }
 
+// serveManifest inflates the manifest for the rare client that takes no gzip, so that
+// only the compressed form stays in memory.
 func (c *servedCatalog) serveManifest(x *exchange, r *http.Request) {
 	header := x.response.Header()
 	header.Set("Content-Type", "application/json")

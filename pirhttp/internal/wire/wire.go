@@ -25,7 +25,7 @@ const (
 	ClassHeader = "Sempir-Class"
 	// OffsetHeader asks for the rest of an answer, and in a reply confirms that.
 	OffsetHeader = "Sempir-Offset"
-	// CurrentHeader marks an answer from the previous catalogue, and names the next.
+	// CurrentHeader marks an answer from the previous catalogue, and names the current one.
 	CurrentHeader = "Sempir-Current"
 	// FormatsHeader lists the query formats that a server reads, if more than 1.
 	FormatsHeader = "Sempir-Query-Formats"
