@@ -195,7 +195,7 @@ func TestOnlyAllowedOriginsCanReadReplies(t *testing.T) {
 	preflight := srv.ask(t, "OPTIONS", "/v1/answer", nil, "Origin", page)
 	require.Equal(t, http.StatusNoContent, preflight.StatusCode)
 	require.NotContains(t, shared(preflight), "Allow-Credentials")
-	require.Equal(t, "Content-Type, Sempir-Manifest, Sempir-Class, Sempir-Offset", preflight.Header.Get("Access-Control-Allow-Headers"))
+	require.Equal(t, "Authorization, Content-Type, Sempir-Manifest, Sempir-Class, Sempir-Offset", preflight.Header.Get("Access-Control-Allow-Headers"))
 	refusal := srv.ask(t, "POST", "/v1/answer", nil, "Origin", page)
 	require.Equal(t, page, refusal.Header.Get("Access-Control-Allow-Origin"))
 	require.Contains(t, refusal.Header.Get("Access-Control-Expose-Headers"), "Retry-After")

@@ -16,6 +16,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"strconv"
 
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/pirhttp"
@@ -45,10 +46,10 @@ func run(address string, servers, folders []string) error {
 	if err != nil {
 		return err
 	}
-	origin := "http://" + listener.Addr().String()
+	origins := originsOf(listener.Addr().(*net.TCPAddr))
 	if len(servers) == 0 {
 		folders = append(folders, filepath.Join(root, "src", "net"))
-		if servers, err = startServers(folders[0], origin); err != nil {
+		if servers, err = startServers(folders[0], origins); err != nil {
 			return fmt.Errorf("%s: %w", folders[0], err)
 		}
 	}
@@ -56,12 +57,25 @@ func run(address string, servers, folders []string) error {
 	if err != nil {
 		return err
 	}
-	fmt.Println("open", origin)
+	fmt.Println("open", origins[0])
 	return pirhttp.NewServer(site).Serve(listener)
 }
 
-// startServers returns the URLs of two servers that the page's origin may use.
-func startServers(folder, origin string) (urls []string, err error) {
+// originsOf lists the names under which the page can be opened on this machine. To a
+// browser, localhost and 127.0.0.1 are different origins.
+func originsOf(page *net.TCPAddr) (origins []string) {
+	hosts := []string{"127.0.0.1", "localhost", "::1"}
+	if !page.IP.IsUnspecified() {
+		hosts = append([]string{page.IP.String()}, hosts...)
+	}
+	for _, host := range hosts {
+		origins = append(origins, "http://"+net.JoinHostPort(host, strconv.Itoa(page.Port)))
+	}
+	return origins
+}
+
+// startServers returns the URLs of two servers that those origins may use.
+func startServers(folder string, origins []string) (urls []string, err error) {
 	files, err := catalog.Load(context.Background(), os.DirFS(folder), nil)
 	if err != nil {
 		return nil, err
@@ -71,7 +85,7 @@ func startServers(folder, origin string) (urls []string, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if err := handler.AllowOrigins(origin); err != nil {
+		if err := handler.AllowOrigins(origins...); err != nil {
 			return nil, err
 		}
 		listener, err := net.Listen("tcp", "127.0.0.1:0")

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"bytes"
+	"compress/gzip"
 	"embed"
 	"encoding/json"
 	"fmt"
@@ -10,6 +12,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
+	"strconv"
 	"strings"
 )
 
@@ -37,10 +41,7 @@ func newSite(goRoot string, servers []string) (http.Handler, error) {
 	mux := http.NewServeMux()
 	mux.Handle("GET /", http.FileServerFS(page))
 	mux.Handle("GET /wasm_exec.js", http.FileServer(http.Dir(filepath.Join(goRoot, "lib", "wasm"))))
-	mux.HandleFunc("GET /client.wasm", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/wasm")
-		w.Write(client)
-	})
+	mux.Handle("GET /client.wasm", wasmHandler(client))
 	// The host names the servers. If the page's URL did, a link could name two that collude.
 	mux.HandleFunc("GET /servers.json", func(w http.ResponseWriter, _ *http.Request) { json.NewEncoder(w).Encode(servers) })
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -49,6 +50,28 @@ func newSite(goRoot string, servers []string) (http.Handler, error) {
 	}), nil
 }
 
+// wasmHandler sends a module in gzip, which takes about a quarter of the bytes.
+func wasmHandler(module []byte) http.HandlerFunc {
+	var gzipped bytes.Buffer
+	compressor := gzip.NewWriter(&gzipped)
+	compressor.Write(module) // a bytes.Buffer cannot fail
+	compressor.Close()
+	return func(w http.ResponseWriter, r *http.Request) {
+		body := module
+		if acceptsGzip.MatchString(r.Header.Get("Accept-Encoding")) {
+			w.Header().Set("Content-Encoding", "gzip")
+			body = gzipped.Bytes()
+		}
+		w.Header().Set("Vary", "Accept-Encoding")
+		w.Header().Set("Content-Type", "application/wasm")
+		w.Header().Set("Content-Length", strconv.Itoa(len(body)))
+		w.Write(body)
+	}
+}
+
+// Browsers give gzip no weight. A client that does, perhaps to refuse it, gets none.
+var acceptsGzip = regexp.MustCompile(`\bgzip *(,|$)`)
+
 func buildClient() ([]byte, error) {
 	dir, err := os.MkdirTemp("", "sempir-browser")
 	if err != nil {
@@ -56,7 +79,7 @@ func buildClient() ([]byte, error) {
 	}
 	defer os.RemoveAll(dir)
 	path := filepath.Join(dir, "client.wasm")
-	build := exec.Command("go", "build", "-o", path, "github.com/semantic-pir/sempir/examples/browser/client")
+	build := exec.Command("go", "build", "-ldflags=-s", "-o", path, "github.com/semantic-pir/sempir/examples/browser/client")
 	build.Env = append(os.Environ(), "GOOS=js", "GOARCH=wasm")
 	if output, err := build.CombinedOutput(); err != nil {
 		return nil, fmt.Errorf("building the client, which works only inside the clone: %w\n%s", err, output)

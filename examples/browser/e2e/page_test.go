@@ -56,6 +56,16 @@ func TestTheDocumentedCommandWorksByKeyboardAndAtPhoneWidth(t *testing.T) {
 	}
 }
 
+func TestThePageWorksAsLocalhostAndComesCompressed(t *testing.T) {
+	page := open(t, strings.Replace(startExample(t), "127.0.0.1", "localhost", 1))
+	page.await(`!form.hidden || error.innerText`)
+	require.Empty(t, page.text("error"))
+	page.fetchBy("http/cgi/c" + kb.Enter)
+	require.Contains(t, page.text("status"), "Verified")
+	const module = `performance.getEntriesByType("resource").find((r) => r.name.endsWith(".wasm"))`
+	require.Equal(t, "true", page.value(module+`.encodedBodySize < `+module+`.decodedBodySize / 3`))
+}
+
 func TestAFileArrivesIdenticalWithoutCookiesOrReferrer(t *testing.T) {
 	a, b := newServer(t, nil), newServer(t, nil)
 	page := openWith(t, a, b)
@@ -82,6 +92,12 @@ func TestThePageShowsWhatAClassCostsAndShows(t *testing.T) {
 	require.Equal(t, "One of 101 files, for a download of 2 kB", page.text("classed-cost"))
 	require.Equal(t, "0-1024", a.seen("POST")[0].Header.Get("Sempir-Class"))
 	require.Equal(t, 2, strings.Count(page.text("views"), "0 bytes to 1.02 kB"))
+
+	// The digit in which the queries differ is far from the first.
+	const shown = `[...document.querySelectorAll("#views code")]`
+	require.Equal(t, "0,1", page.value(shown+`.map((code) => code.querySelector("mark").innerText).sort()`))
+	require.Equal(t, "1", page.value(`new Set(`+shown+`.map((code) => code.firstChild.data + code.lastChild.data)).size`))
+	require.Regexp(t, `^…( [01]){13} …$`, page.value(shown+`[0].innerText`))
 }
 
 func TestANameLikeATagStaysText(t *testing.T) {
@@ -124,6 +140,22 @@ func TestABusyServerIsAskedAgain(t *testing.T) {
 	page.fetchBy("long" + kb.Enter)
 	require.Empty(t, page.text("error"))
 	require.Len(t, busy.seen("POST"), 2)
+	require.Equal(t, "2", page.value(`views.children.length`))
+}
+
+func TestAPasswordIsSentAndNotShown(t *testing.T) {
+	guarded := newServer(t, func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+		w.Header().Set("Access-Control-Allow-Origin", "*")
+		w.WriteHeader(http.StatusUnauthorized)
+	})
+	page := open(t, startExample(t, "-server", strings.Replace(guarded.URL, "//", "//me:hunter2@", 1), "-server", newServer(t, nil).URL))
+	page.await(`!form.hidden || error.innerText`)
+	require.Empty(t, page.text("error"))
+	page.fetchBy("long" + kb.Enter)
+	_, password, _ := guarded.seen("POST")[0].BasicAuth()
+	require.Equal(t, "hunter2", password)
+	require.Contains(t, page.text("error"), guarded.URL)
+	require.NotContains(t, page.value(`document.body.innerText`), "hunter2")
 }
 
 func redirectingTo(t *testing.T, target *server) *server {

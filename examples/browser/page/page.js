@@ -26,16 +26,39 @@ globalThis.fetch = async (url, options) => {
   return reply;
 };
 
-function describe({ url, query, sizeClass, answerSize }) {
+// digitsOf unpacks a query, as docs/protocol.md specifies. Padding reads as zeros.
+function digitsOf(query) {
+  const body = query.subarray(query[0] === 1 ? 35 : 52); // past the header
+  const width = Math.ceil(Math.log2(query[2]));
+  const digitAt = (bit) => ((body[bit >> 3] | (body[(bit >> 3) + 1] << 8)) >> (bit & 7)) & ((1 << width) - 1);
+  return Array.from({ length: Math.floor((8 * body.length) / width) }, (_, i) => digitAt(i * width));
+}
+
+// excerpt shows the digits around the one in which the queries differ, and marks that.
+function excerpt(digits, other) {
+  const around = 6;
+  const at = digits.findIndex((digit, i) => digit !== other[i]);
+  if (at < 0) return element("code", [...digits.slice(0, 2 * around), "…"].join(" "));
+  const before = [...(at > around ? ["…"] : []), ...digits.slice(Math.max(at - around, 0), at), ""];
+  const after = ["", ...digits.slice(at + 1, at + 1 + around), ...(at + 1 + around < digits.length ? ["…"] : [])];
+  return element("code", before.join(" "), element("mark", digits[at]), after.join(" "));
+}
+
+// showViews shows each server's last query. One that was busy got it more than once.
+function showViews() {
+  const last = [...new Map(exchanges.map((exchange) => [exchange.url, exchange])).values()].sort((a, b) => a.url.localeCompare(b.url));
+  $("views").replaceChildren(...last.map((exchange, i) => describe(exchange, last.at(i - 1))));
+  $("seen").hidden = last.length === 0;
+}
+
+function describe({ url, query, sizeClass, answerSize }, other) {
   const [least, most] = sizeClass?.split("-").map(Number) ?? [];
   const upTo = most > Number.MAX_SAFE_INTEGER ? "or more" : `to ${bytes(most)}`;
-  const body = query.subarray(query[0] === 1 ? 35 : 52); // past the header
-  const start = Array.from(body.subarray(0, 8), (b) => b.toString(16).padStart(2, "0")).join(" ");
   const facts = {
     Server: new URL(url).host,
     "Size class": sizeClass ? `${bytes(least)} ${upTo}` : "none",
     Query: `${bytes(query.length)}, with one random digit for each file`,
-    "Its digits": element("code", body.length > 8 ? `${start} …` : start),
+    "Its digits": excerpt(digitsOf(query), digitsOf(other.query)),
     Answer: answerSize === undefined ? "none" : bytes(answerSize),
   };
   return element("li", element("dl", ...Object.entries(facts).flatMap(([term, fact]) => [element("dt", term), element("dd", fact)])));
@@ -82,8 +105,7 @@ async function retrieve(client) {
     showError(error);
     $("progress").hidden = true;
   }
-  $("views").replaceChildren(...exchanges.toSorted((a, b) => a.url.localeCompare(b.url)).map(describe));
-  $("seen").hidden = exchanges.length === 0;
+  showViews();
   $("fetch").ariaDisabled = "false";
 }
 

@@ -44,7 +44,7 @@ func (h *Handler) shareWithOrigin(reply http.Header, r *http.Request) bool {
 // servePreflight answers the request by which a browser asks what a page may send.
 func servePreflight(w http.ResponseWriter) {
 	w.Header().Set("Access-Control-Allow-Methods", "GET, POST")
-	w.Header().Set("Access-Control-Allow-Headers", strings.Join([]string{"Content-Type", wire.ManifestHeader, wire.ClassHeader, wire.OffsetHeader}, ", "))
+	w.Header().Set("Access-Control-Allow-Headers", strings.Join([]string{"Authorization", "Content-Type", wire.ManifestHeader, wire.ClassHeader, wire.OffsetHeader}, ", "))
 	w.Header().Set("Access-Control-Max-Age", "7200")
 	w.WriteHeader(http.StatusNoContent)
 }
