@@ -118,6 +118,9 @@ func TestNginxSendsEachClassToItsOwnReplicas(t *testing.T) {
 			require.Equal(t, i/2 == class, replica.routesSeen() != "", "replica %d, file %s", i, name)
 		}
 	}
+	bundling := &pirhttp.ClientOptions{RootCAs: map[string]*x509.CertPool{f.url: f.roots}, Bundle: true}
+	requireFetches(t, must(pirhttp.Connect(t.Context(), []string{f.url, f.other.URL}, bundling)), f.shelf, "medium")
+	require.Empty(t, view(f.replicas[:4]), "bundles go to the default pool")
 }
 
 func TestNginxSurvivesTheLossOfAReplica(t *testing.T) {
