@@ -37,8 +37,6 @@ type mirror struct {
 	options     pirhttp.ClientOptions
 }
 
-const prefix = "acquire::sempir::"
-
 // parseConfig reads items of the form key=value. apt escapes both sides as in URLs,
 // ignores the case of keys, and adds "::" to the key of a list's entries.
 func parseConfig(items []string) (*config, error) {
@@ -64,29 +62,40 @@ func parseConfig(items []string) (*config, error) {
 	} else if cache != "" {
 		c.cacheDir = filepath.Join(get("rootdir"), get("dir"), cache, "sempir")
 	}
+	return c, c.addMirrors(values)
+}
 
-	// A misspelt setting could drop a guard of privacy, so each one must be known.
+// addMirrors refuses whatever was meant for this method and would have no effect,
+// since a misspelt setting could drop a guard of privacy.
+func (c *config) addMirrors(values map[string][]string) error {
+	const prefix, mark = "acquire::sempir::", "::sempir::"
+	// With a no-break space before its value, apt takes a whole line for a value without a key.
+	if strings.Contains(strings.ToLower(strings.Join(values[""], " ")), mark) {
+		return errors.New("a setting of Acquire::sempir has no value; look for a no-break space")
+	}
 	for _, key := range slices.Sorted(maps.Keys(values)) {
-		if !strings.HasPrefix(key, prefix) {
+		// Under Binary, apt keeps the settings for its other programs.
+		if !strings.Contains(key, mark) || strings.HasPrefix(key, "binary::") {
 			continue
 		}
-		name, setting, found := strings.Cut(key[len(prefix):], "::")
-		if !found {
-			return nil, fmt.Errorf("%s: settings have the form Acquire::sempir::NAME::Setting", key)
+		rest, ours := strings.CutPrefix(key, prefix)
+		name, setting, found := strings.Cut(rest, "::")
+		if !ours || !found {
+			return fmt.Errorf("%+q is not of the form Acquire::sempir::NAME::Setting", key)
 		}
 		if c.mirrors[name] == nil {
 			c.mirrors[name] = &mirror{name: name, options: pirhttp.ClientOptions{Bundle: true, CacheDir: c.cacheDir}}
 		}
 		if err := c.mirrors[name].set(setting, values[key]); err != nil {
-			return nil, fmt.Errorf("%s: %w", key, err)
+			return fmt.Errorf("%s: %w", key, err)
 		}
 	}
 	for name, m := range c.mirrors {
 		if len(m.servers) == 0 {
-			return nil, errNoServers(name)
+			return errNoServers(name)
 		}
 	}
-	return c, nil
+	return nil
 }
 
 func errNoServers(name string) error {

@@ -106,8 +106,8 @@ func TestABatchDoesNotEndWithinAMessage(t *testing.T) {
 	apt := receive(from)
 	io.WriteString(to, "600 URI Acquire\n\n600 URI Acquire\n")
 	require.Eventually(t, func() bool { return len(apt.lines) == 3 }, time.Minute, time.Millisecond)
-	time.AfterFunc(20*time.Millisecond, func() { io.WriteString(to, "URI: late\n\n") })
-	messages, err := apt.batch(0)
+	time.AfterFunc(50*time.Millisecond, func() { io.WriteString(to, "URI: late\n\n") })
+	messages, err := apt.batch(time.Millisecond)
 	require.NoError(t, err)
 	require.Len(t, messages, 2)
 	require.Equal(t, "late", messages[1].field("uri"))
@@ -119,6 +119,10 @@ func TestOnlyAMissingPackageCostsAQuery(t *testing.T) {
 	s.ask(asIndex, "dists/stable/InRelease")
 	require.Regexp(t, `(?s)^400 .*not in the catalogue.*symbolic links.*Transient-Failure: false`, s.reply())
 	all.views(t, 0)
+	s.ask("Target-Type: index", "Packages.diff/1.gz", "InRelease")
+	require.Contains(t, s.reply(), "400 URI Failure")
+	require.Contains(t, s.reply(), "201 URI Done")
+	all.views(t, 1)
 	s.ask(asPackage, "gone.deb")
 	s.requireEnd(`"gone.deb": file does not exist; apt-get update may help`)
 	all.views(t, 1)
@@ -192,11 +196,17 @@ func TestBadSettings(t *testing.T) {
 		_, err := parseConfig(strings.Fields(strings.ReplaceAll(" m::Server::=URL "+items, " ", " Acquire::sempir::")))
 		require.ErrorContains(t, err, cause, items)
 	}
+	// These are what apt sends after a byte-order mark, and for a no-break space.
+	_, err := parseConfig([]string{"%ef%bb%bfAcquire::sempir::m::Collusion=2"})
+	require.ErrorContains(t, err, `"\ufeffacquire::sempir::m::collusion" is not of the form`)
+	_, err = parseConfig([]string{"=Acquire::sempir::m::Collusion%c2%a02"})
+	require.ErrorContains(t, err, "no-break space")
 }
 
 func TestRequests(t *testing.T) {
-	c, err := parseConfig([]string{"ACQUIRE::Sempir::M::server::=URL"})
+	c, err := parseConfig([]string{"ACQUIRE::Sempir::M::server::=URL", "APT::Sandbox::User=_apt", "Binary::sempir::APT::Sandbox::User=other"})
 	require.NoError(t, err)
+	require.Equal(t, "other", c.sandboxUser)
 	parse := func(uri string) (request, error) {
 		return parseRequest(message{codeAcquire, map[string][]string{"uri": {uri}, "filename": {"f"}}}, c)
 	}
@@ -213,4 +223,15 @@ func TestTextCannotPoseAsAMessage(t *testing.T) {
 	var sent strings.Builder
 	(&sender{to: &sent}).send("400 URI Failure", "Message", "bad\r\n\n201 URI Done\x1b[2J")
 	require.Equal(t, "400 URI Failure\nMessage: bad; 201 URI Done; [2J\n\n", sent.String())
+}
+
+func TestEachMirrorGetsItsOwnBundle(t *testing.T) {
+	first, second := startServers(t, 2, someFiles), startServers(t, 2, fstest.MapFS{"other.deb": {Data: []byte("other")}})
+	settings := strings.ReplaceAll(strings.Join(second.settings(t, t.TempDir()), "\n"), "::m::", "::n::")
+	s := startMethod(t, first, strings.Split(settings, "\n")...)
+	fmt.Fprintf(s.to, "600 URI Acquire\nURI: sempir://m/big.deb\nFilename: %[1]s/0\n\n600 URI Acquire\nURI: sempir://n/other.deb\nFilename: %[1]s/1\n\n", s.folder)
+	for range 2 {
+		require.Contains(t, s.reply(), "201 URI Done")
+	}
+	append(first, second...).views(t, 1)
 }

@@ -13,7 +13,7 @@ import (
 	"strings"
 )
 
-// A request is apt's wish for one file.
+// A request asks for one file.
 type request struct {
 	uri      string // as apt spells it
 	filename string // where to save it
