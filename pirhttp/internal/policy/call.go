@@ -161,13 +161,16 @@ func (c *Call) Next() Step {
 		return thorough
 	}
 	step, found := c.choose()
+	if found && step.Catalog != c.loaded && (step.Round == 0 || c.unheard().Empty()) {
+		step, found = c.load(step.Catalog)
+	}
 	switch {
 	case (!found || step.Round > 0 || c.mayBeObsolete(step.Catalog)) && !c.unheard().Empty():
 		return thorough
 	case !found:
 		return giveUp
-	case step.Catalog != c.loaded:
-		return c.load(step.Catalog, giveUp)
+	case step.Action == Load:
+		return step
 	case c.arrived || !c.wantsFiles:
 		accept.Servers = step.Servers
 		return accept
@@ -182,13 +185,13 @@ func (c *Call) Next() Step {
 
 // load picks the server to ask for a manifest, from those that have kept the client
 // waiting least.
-func (c *Call) load(catalog Digest, otherwise Step) Step {
+func (c *Call) load(catalog Digest) (step Step, found bool) {
 	for round, tried := range c.noSource {
 		for server := range c.census.find(catalog).holders.Minus(c.failed).Minus(tried).All() {
-			return Step{Action: Load, Servers: SetOf(server), Catalog: catalog, Round: round}
+			return Step{Action: Load, Servers: SetOf(server), Catalog: catalog, Round: round}, true
 		}
 	}
-	return otherwise
+	return Step{}, false
 }
 
 // CanCutOff reports whether the client could go on without the servers that are

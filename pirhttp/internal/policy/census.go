@@ -103,10 +103,8 @@ func (c *Call) lineUp(holders Set) (servers Set, round int, found bool) {
 			}
 		}
 		for _, leftOut := range slices.Compact([]Set{unwanted, barred}) {
-			for limit := leftOut.Len(); limit <= c.Spare; limit++ {
-				if leftOut, found := c.explain(leftOut, Set{}, limit); found {
-					return c.all().Minus(leftOut), round, true
-				}
+			if leftOut, found := c.suspects(c.Servers, leftOut); found {
+				return c.all().Minus(leftOut), round, true
 			}
 		}
 		if laggards.Empty() {

@@ -14,45 +14,56 @@ type evidence struct {
 // couldBeFaulty reports whether the evidence allows all of some servers to be
 // faulty, with no more than the spare number faulty in all.
 func (e *evidence) couldBeFaulty(servers Set) bool {
-	_, possible := e.explain(servers.Or(e.failed), Set{}, e.spare)
-	return possible
+	return e.explains(servers.Or(e.failed), Set{}, e.spare)
 }
 
-// explain adds suspects, up to a limit, until the servers that are left could all
-// be honest. It suspects none of the trusted, which spares it visiting a set twice.
-func (e *evidence) explain(suspects, trusted Set, limit int) (Set, bool) {
-	var candidates []int // one of these must be faulty too
+// suspects adds as few of n servers as it can to some suspects, so that the others
+// could all be honest. Where there is a choice, it suspects the later servers.
+func (e *evidence) suspects(n int, given Set) (all Set, found bool) {
+	limit := given.Len()
+	for limit <= e.spare && !e.explains(given, Set{}, limit) {
+		limit++
+	}
+	if limit > e.spare {
+		return Set{}, false
+	}
+	for server := n - 1; given.Len() < limit; server-- {
+		if e.explains(given.With(server), Set{}, limit) {
+			given = given.With(server)
+		}
+	}
+	return given, true
+}
+
+// explains reports whether more suspects, up to a limit in all, would leave only servers
+// that could all be honest. It adds none of the trusted, and so tries no set twice.
+func (e *evidence) explains(suspects, trusted Set, limit int) bool {
+	var candidates Set // one of these must be faulty too
 	least := suspects.Len()
 	for _, group := range e.twins {
 		if left := group.Minus(suspects); left.And(trusted).Len() > 1 {
-			return Set{}, false
+			return false
 		} else if left.Len() > 1 {
-			least += left.Len() - 1
-			candidates = slices.Collect(left.All())
-			slices.Reverse(candidates) // so that the first of the group is kept
+			least, candidates = least+left.Len()-1, left
 		}
 	}
 	if least > limit {
-		return Set{}, false
+		return false
 	}
-	if candidates == nil {
+	if candidates.Empty() {
 		unexplained := slices.IndexFunc(e.corrupt, func(lineup Set) bool { return lineup.And(suspects).Empty() })
-		if unexplained < 0 {
-			return suspects, true
-		} else if least == limit {
-			return Set{}, false
+		if unexplained < 0 || least == limit {
+			return unexplained < 0
 		}
-		candidates = slices.Collect(e.corrupt[unexplained].All())
+		candidates = e.corrupt[unexplained]
 	}
-	for _, server := range candidates {
-		if !trusted.Has(server) {
-			if all, found := e.explain(suspects.With(server), trusted, limit); found {
-				return all, true
-			}
-			trusted = trusted.With(server)
+	for server := range candidates.Minus(trusted).All() {
+		if e.explains(suspects.With(server), trusted, limit) {
+			return true
 		}
+		trusted = trusted.With(server)
 	}
-	return Set{}, false
+	return false
 }
 
 // findTwins groups the servers that announce the same operator.
