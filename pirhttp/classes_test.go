@@ -136,3 +136,11 @@ func TestAServerThatKnowsOnlyFormat1IsNamedAsTheCause(t *testing.T) {
 	_, err = connect(t, servers, nil).Fetch(t.Context(), "a")
 	require.NotContains(t, err.Error(), "upgrade")
 }
+
+func TestEveryClassNeedsACrowd(t *testing.T) {
+	servers := newServers(t, newShelf(t, 1, classedFiles), 2)
+	for cause, cuts := range map[string][]int64{"0 to 9 bytes": {9, 16}, "13 to 16 bytes": {12, 16}, "3001 bytes and more": {3000}} {
+		_, err := pirhttp.Connect(t.Context(), urls(servers), &pirhttp.ClientOptions{Cuts: cuts, Crowd: 2})
+		require.ErrorContains(t, err, "the class of "+cause+" holds 1 of the files")
+	}
+}

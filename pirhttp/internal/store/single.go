@@ -81,7 +81,7 @@ func (r *Retrieval) checkSingle() error {
 	return nil
 }
 
-// newHash is a variable so that a test can count what is hashed.
+// newHash is a variable so that a test can see how much is hashed.
 var newHash = evenhash.New
 
 func (r *Retrieval) checkInMemory() (err error) {
