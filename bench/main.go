@@ -45,6 +45,7 @@ var sections = []section{
 	{"setup", setup},
 	{"connect", connecting},
 	{"network", network},
+	{"many files", manyFiles},
 	{"timing", timing},
 	{"timing of stripes", timingOfStripes},
 	{"classes", classes},
