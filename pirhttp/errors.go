@@ -13,8 +13,8 @@ var (
 	// ErrSameServer reports two URLs that lead to one server or one operator, who
 	// would learn which file is wanted.
 	ErrSameServer = wire.ErrSameServer
-	// ErrInsecure reports a URL that is neither HTTPS nor on loopback, or plain
-	// HTTP to several servers through a proxy.
+	// ErrInsecure reports plain HTTP beyond loopback, or to several servers through a
+	// proxy. An onion address through a SOCKS proxy on loopback is neither.
 	ErrInsecure = wire.ErrInsecure
 	// ErrCatalogMismatch reports servers that hold different catalogues, or not
 	// the one expected. It passes by itself while operators roll a change out.

@@ -17,10 +17,11 @@ import (
 // privacy against any one server, with all of them needed.
 type ClientOptions struct {
 	// HTTPClient makes the requests; nil means [http.DefaultClient]. Whatever its
-	// CheckRedirect says, no redirect is followed. If it has no Transport, each
-	// request gets an HTTP/1 connection of its own: one that stayed open would show
-	// its server when the caller is done with the file. A Transport of your own
-	// must not send one server's request to another.
+	// CheckRedirect says, no redirect is followed. If it has no Transport, the
+	// environment's proxy is used, also that of ALL_PROXY, and connections close once
+	// their server has no request in flight: one that stayed open would show when the
+	// caller is done with the file. A Transport of your own must not send one server's
+	// request to another.
 	HTTPClient *http.Client
 	// AllowInsecureHTTP permits plain HTTP beyond loopback. Whoever can read two of
 	// the links then learns which file is wanted, so a proxy is still refused.
