@@ -35,7 +35,7 @@ func TestScripts(t *testing.T) {
 		Setup: func(env *testscript.Env) error {
 			env.Values[processes{}] = map[string]*exec.Cmd{}
 			env.Values[metered{}] = new(requests)
-			env.Setenv("RELEASED", os.Getenv("SEMPIR_RELEASED"))
+			env.Setenv("RELEASES", os.Getenv("SEMPIR_RELEASES"))
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
 			env.Setenv("HOME", env.WorkDir+"/home")
 			env.Setenv("XDG_CACHE_HOME", env.WorkDir+"/home/Library/Caches") // where macOS has it
