@@ -106,7 +106,10 @@ func (b *Bundle) placeFrom(grid slots.Grid, set *wantedSet) (slots.Grid, []int32
 // placingTime is several times what the hardest sets of a room take to place. A
 // server sees the pause before its query, so every set is made to take this long.
 func (b *Bundle) placingTime(grid slots.Grid) time.Duration {
-	return 100*time.Microsecond + time.Duration(grid.Slots())*2*time.Microsecond + time.Duration(b.empty)*50*time.Nanosecond
+	// A wide room takes more moves for each block, and outgrows the caches.
+	doublings := time.Duration(bits.TrailingZeros(uint(grid.Width)))
+	perSlot := max(2*time.Microsecond, doublings*doublings*20*time.Nanosecond)
+	return 100*time.Microsecond + time.Duration(grid.Slots())*perSlot + time.Duration(b.empty)*50*time.Nanosecond
 }
 
 // Query draws one query for each server, to fetch the wanted messages. Each query

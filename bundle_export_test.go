@@ -1,6 +1,8 @@
 package sempir
 
 import (
+	"slices"
+
 	"github.com/semantic-pir/sempir/internal/draw"
 	"github.com/semantic-pir/sempir/internal/slots"
 )
@@ -19,4 +21,15 @@ func BundleDrawer(b *Bundle, wants []int, width int) func(draw.Source) ([]Query,
 	}
 	b.order(set, grid, occupants)
 	return func(source draw.Source) ([]Query, *Secret) { return b.draw(set, grid, occupants, source) }
+}
+
+// BundleRedraw draws again for a secret's set, and keeps each block in its slot.
+func BundleRedraw(b *Bundle, secret *Secret, source draw.Source) ([]Query, *Secret) {
+	set := *secret.open().set
+	set.sideServers = make([]uint8, len(set.sideServers))
+	occupants := slices.Repeat([]int32{slots.Idle}, len(set.steps))
+	for i, block := range b.blocksOf(&set) {
+		occupants[set.steps[i].slot] = block
+	}
+	return b.draw(&set, set.code.grid, occupants, source)
 }

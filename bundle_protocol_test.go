@@ -95,8 +95,8 @@ type bundleVector struct {
 	Room  int64
 }
 
-// The vectors pin the format, and must never change. They pin the placing too,
-// which a later release may change: it must then go on reading their secrets.
+// The vectors pin the format, and must never change. A client may place blocks as
+// it likes, so the placing comes from the secret.
 func TestGoldenVectorsOfFormatVersion3(t *testing.T) {
 	var vectors []bundleVector
 	require.NoError(t, json.Unmarshal(must(os.ReadFile("testdata/queries-v3.json")), &vectors))
@@ -108,7 +108,10 @@ func TestGoldenVectorsOfFormatVersion3(t *testing.T) {
 			choice, v.Choices = v.Choices[0], v.Choices[1:]
 			return choice
 		})
-		queries, secret := sempir.BundleDrawer(w.Bundle, v.Wants, w.ladder.RoundUp(v.Room).Width)(source)
+		imported := must(w.ImportSecret(v.Secret))
+		queries, secret := sempir.BundleRedraw(w.Bundle, imported, source)
+		fresh, _ := w.ask(v.Wants, v.Room)
+		require.Equal(t, fresh[0][:37], queries[0][:37])
 		require.Empty(t, v.Choices)
 		answers := w.answer(queries)
 		for server, q := range v.Queries {
@@ -117,6 +120,6 @@ func TestGoldenVectorsOfFormatVersion3(t *testing.T) {
 			require.Equal(t, answerByProtocol(w.messages, queries[server]), answers[server])
 		}
 		require.Equal(t, []byte(v.Secret), must(secret.Export()))
-		require.True(t, w.succeeds(t, v.Wants, must(w.ImportSecret(v.Secret)), answers))
+		require.True(t, w.succeeds(t, v.Wants, imported, answers))
 	}
 }

@@ -1,61 +1,119 @@
 package slots
 
+import "math"
+
 // Idle marks a slot that has no block.
 const Idle = -1
 
 // Place gives each of some distinct blocks one of its three slots, and returns
 // the block in each slot. It fails only if there is no way to do so.
 //
-// A block whose slots are all taken moves others along a shortest augmenting path.
-// If it has none, then no matching covers the blocks so far (Berge's lemma).
+// This is matching by push and relabel. A block takes the slot that is the fewest
+// moves from an idle one, and the block that it drives out does likewise. If no
+// moves lead from a block to an idle slot, no matching covers all (Berge's lemma).
+// A search for each block would be simpler, but the last few blocks of a full room
+// would each search most of it, and a server can time that.
 func (g Grid) Place(blocks []int32) (occupants []int32, ok bool) {
 	if len(blocks) > g.Slots() {
 		return nil, false
 	}
-	p := placer{g, make([]int32, g.Slots()), make([]visit, g.Slots()), make([]int32, 0, g.Slots())}
-	for slot := range p.occupants {
-		p.occupants[slot] = Idle
+	p := newPlacer(g, blocks)
+	waiting := make([]int32, len(blocks))
+	for i := range waiting {
+		waiting[i] = int32(i)
 	}
-	for i, block := range blocks {
-		if !p.insert(block, int32(i+1)) {
-			return nil, false
+	for pushes := 0; len(waiting) > 0; {
+		drivenOut := waiting[:0]
+		for _, block := range waiting {
+			other, ok := p.push(block)
+			if !ok {
+				return nil, false
+			}
+			if other != Idle {
+				drivenOut = append(drivenOut, other)
+			}
+		}
+		// A relabelling costs about as much as a push for each slot.
+		if pushes, waiting = pushes+len(waiting), drivenOut; pushes >= g.Slots() && len(waiting) > 0 {
+			p.relabel()
+			pushes = 0
+		}
+	}
+	for slot, i := range p.occupants {
+		if i != Idle {
+			p.occupants[slot] = blocks[i]
 		}
 	}
 	return p.occupants, true
 }
 
+// A placer numbers blocks by their place in the caller's list.
 type placer struct {
-	Grid
+	choices   [][Layers]int32 // the slots of each block
+	home      []int32         // the slot that each block last took
 	occupants []int32
-	visits    []visit // by slot
-	queue     []int32 // of slots
+	moves     []int32 // by slot: at least so many moves would free it
+
+	// The blocks that may take a slot form a list. An entry is Layers·block + layer.
+	firstEntry, nextEntry []int32
+	queue                 []int32 // of slots
 }
 
-// A visit says which search last reached a slot, and from which slot's occupant.
-type visit struct{ search, from int32 }
+const (
+	endOfList = -1
+	never     = math.MaxInt32 - 1 // the moves for a slot that none can free
+)
 
-// insert searches breadth first for an idle slot.
-func (p *placer) insert(block, search int32) bool {
-	const outside = -1 // where the new block comes from
-	queue := p.queue[:0]
-	for from, moving, next := int32(outside), block, 0; ; next++ {
+func newPlacer(g Grid, blocks []int32) *placer {
+	p := &placer{
+		choices: make([][Layers]int32, len(blocks)), home: make([]int32, len(blocks)), nextEntry: make([]int32, Layers*len(blocks)),
+		occupants: make([]int32, g.Slots()), moves: make([]int32, g.Slots()), firstEntry: make([]int32, g.Slots()),
+	}
+	for slot := range p.occupants {
+		p.occupants[slot], p.firstEntry[slot] = Idle, endOfList
+	}
+	for i, block := range blocks {
 		for layer := range Layers {
-			slot := int32(p.Slot(int(moving), layer))
-			if p.occupants[slot] == Idle {
-				for ; from != outside; slot, from = from, p.visits[from].from {
-					p.occupants[slot] = p.occupants[from]
-				}
-				p.occupants[slot] = block
-				return true
-			}
-			if p.visits[slot].search != search {
-				p.visits[slot] = visit{search, from}
-				queue = append(queue, slot)
+			slot, entry := g.Slot(int(block), layer), Layers*i+layer
+			p.choices[i][layer] = int32(slot)
+			p.nextEntry[entry], p.firstEntry[slot] = p.firstEntry[slot], int32(entry)
+		}
+	}
+	return p
+}
+
+// push puts a block in its best slot, and returns what was there.
+func (p *placer) push(block int32) (other int32, ok bool) {
+	best, secondMoves := p.choices[block][0], int32(never)
+	for _, slot := range p.choices[block][1:] {
+		if p.moves[slot] < p.moves[best] {
+			best, slot = slot, best
+		}
+		secondMoves = min(secondMoves, p.moves[slot])
+	}
+	if p.moves[best] == never {
+		return Idle, false
+	}
+	other = p.occupants[best]
+	p.occupants[best], p.home[block], p.moves[best] = block, best, min(secondMoves+1, never)
+	return other, true
+}
+
+// relabel makes the moves exact, by a breadth-first search from all idle slots.
+func (p *placer) relabel() {
+	p.queue = p.queue[:0]
+	for slot, block := range p.occupants {
+		if p.moves[slot] = never; block == Idle {
+			p.moves[slot], p.queue = 0, append(p.queue, int32(slot))
+		}
+	}
+	for next := 0; next < len(p.queue); next++ {
+		to := p.queue[next]
+		for entry := p.firstEntry[to]; entry != endOfList; entry = p.nextEntry[entry] {
+			block := entry / Layers
+			if from := p.home[block]; p.moves[from] == never && p.occupants[from] == block {
+				p.moves[from], p.queue = p.moves[to]+1, append(p.queue, from)
 			}
 		}
-		if next == len(queue) {
-			return false
-		}
-		from, moving = queue[next], p.occupants[queue[next]]
 	}
 }
