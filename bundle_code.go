@@ -42,15 +42,7 @@ func newSlotCode(h header, grid slots.Grid) *slotCode {
 // drawIdle fills one body for each server, so that every slot decodes to zeros.
 func (c *slotCode) drawIdle(source draw.Source, bodies [][]byte) {
 	if c.shares != nil {
-		noise := make([]int, c.shares.colluding)
-		for block := range c.format.Count {
-			for i := range noise {
-				noise[i] = source.Below(c.format.Radix)
-			}
-			for server, body := range bodies {
-				c.format.View(body).Set(block, c.shares.field.Dot(c.generator[server], noise))
-			}
-		}
+		c.shares.drawNoise(source, c.format.Count, bodies)
 		return
 	}
 	draw.Fill(source, c.format, bodies[0])

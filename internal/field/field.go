@@ -23,14 +23,6 @@ func (f Field) Mul(a, b int) (product int) {
 	return product
 }
 
-// Dot returns the inner product of two vectors, as far as b goes.
-func (f Field) Dot(a, b []int) (sum int) {
-	for i := range b {
-		sum ^= f.Mul(a[i], b[i])
-	}
-	return sum
-}
-
 // Invert returns the inverse of an invertible matrix, by Gauss–Jordan elimination.
 func (f Field) Invert(matrix [][]int) [][]int {
 	n := len(matrix)
