@@ -38,9 +38,10 @@ const (
 	// slotTableTile the same when it sums by tables.
 	slotTile      = 64 << 10
 	slotTableTile = 8 << 10
-	// cachedBytes is how much of the rows stays in the second-level cache while
-	// several sums take their turns at it.
-	cachedBytes = 256 << 10
+	// Without tables, a worker adds bandRows rows to one slot after another, as long
+	// as their sums fit in cachedSums bytes. Neighbouring slots have neighbouring
+	// blocks, and the layers of a small room have the same ones.
+	bandRows, cachedSums = 32, 128 << 10
 	// Tables repay their set-up from this many sums and rows on.
 	leastTableSums, leastTableRows = 12, 16
 	// mostTableSums keeps the sums of a tile in cache.
@@ -88,10 +89,11 @@ type slotPass struct {
 }
 
 // A cell is the bytes [from, to) of the sums [firstRule, lastRule) of one slot, in
-// every answer of a pass.
+// every answer of a pass. It counts only the rows [firstRow, lastRow).
 type cell struct {
 	slot, firstRule, lastRule int
 	from, to                  int64
+	firstRow, lastRow         int
 }
 
 // run cuts the pass into jobs, each one tile of a run of slots. No two jobs write
@@ -108,18 +110,25 @@ func (p *slotPass) run() error {
 	slotSize := int64(p.rules) * p.partSize
 	first, last := p.start/slotSize, (p.end+slotSize-1)/slotSize
 	tiles := (p.partSize + tileSize - 1) / tileSize
-	work := int64(p.rows) * max(tileSize, 256) * int64(len(p.ranges)*p.rules) // in one tile of one slot
-	run := max(workPerCore/work, 1)
+	cores := int64(min(runtime.GOMAXPROCS(0), maxWorkers))
+	inHand := max(tileSize, 256) * int64(len(p.ranges)*p.rules) // for one tile of one slot
+	run, band := max(workPerCore/(int64(p.rows)*inHand), 1), p.rows
+	if !p.byTables {
+		run = max(run, min(cachedSums/inHand, (last-first+cores-1)/cores))
+		band = bandRows
+	}
 	jobs := (last - first + run - 1) / run * tiles
 
 	var taken atomic.Int64
-	return inParallel(p.ctx, int(min(jobs, int64(runtime.GOMAXPROCS(0)), maxWorkers)), func(w *worker) {
+	return inParallel(p.ctx, int(min(jobs, cores)), func(w *worker) {
 		for job := taken.Add(1) - 1; job < jobs && p.ctx.Err() == nil; job = taken.Add(1) - 1 {
-			slot, from := first+job/tiles*run, job%tiles*tileSize
-			for end := min(slot+run, last); slot < end; slot++ {
-				p.sumWithin(w, cell{int(slot), 0, p.rules, from, min(from+tileSize, p.partSize)})
+			start, from := first+job/tiles*run, job%tiles*tileSize
+			for row := 0; row < p.rows && p.ctx.Err() == nil; row += band {
+				for slot := start; slot < min(start+run, last); slot++ {
+					p.sumWithin(w, cell{int(slot), 0, p.rules, from, min(from+tileSize, p.partSize), row, min(row+band, p.rows)})
+				}
+				w.yield()
 			}
-			w.yield()
 		}
 		w.summer.Flush()
 	})
@@ -155,7 +164,7 @@ func (p *slotPass) sumWithin(w *worker, c cell) {
 	for rule := range p.rules {
 		at := p.offset(c.slot, rule)
 		if from, to := max(c.from, p.start-at), min(c.to, p.end-at); from < to {
-			sum(w, cell{c.slot, rule, rule + 1, from, to})
+			sum(w, cell{c.slot, rule, rule + 1, from, to, c.firstRow, c.lastRow})
 		}
 	}
 }
@@ -183,28 +192,18 @@ func (p *slotPass) eachPick(a *SlotAnswer, rule *Rule, slot, first, last int, pi
 	}
 }
 
-// sumInTurns takes a few rows at a time, and lets each sum add its picks from
-// them. Only the first to pick a part waits for memory.
+// sumInTurns lets each sum add its picks from the cell's rows. Only the first to
+// pick a part waits for memory.
 func (p *slotPass) sumInTurns(w *worker, c cell) {
-	span := int64(shareSize)
-	if len(p.ranges)*(c.lastRule-c.firstRule) > 1 {
-		span = cachedBytes
-	}
-	step := int(max(span/((c.to-c.from)*int64(p.parts)), 16))
-	for first := 0; first < p.rows; first += step {
-		if first > 0 && p.ctx.Err() != nil {
-			return
-		}
-		for _, r := range p.ranges {
-			for rule := c.firstRule; rule < c.lastRule; rule++ {
-				out := p.out(r, c, rule)
-				w.summer.Start(out, min(first, 1)*len(out))
-				p.eachPick(r.Answer, &r.Answer.Rules[rule], c.slot, first, min(first+step, p.rows), func(row, part int) {
-					if piece := p.piece(&c, row, part); len(piece) > 0 {
-						w.summer.Add(piece)
-					}
-				})
-			}
+	for _, r := range p.ranges {
+		for rule := c.firstRule; rule < c.lastRule; rule++ {
+			out := p.out(r, c, rule)
+			w.summer.Start(out, min(c.firstRow, 1)*len(out))
+			p.eachPick(r.Answer, &r.Answer.Rules[rule], c.slot, c.firstRow, c.lastRow, func(row, part int) {
+				if piece := p.piece(&c, row, part); len(piece) > 0 {
+					w.summer.Add(piece)
+				}
+			})
 		}
 	}
 }
