@@ -21,14 +21,22 @@ func newArchive(lengths []int64, bytes int64) *archive {
 	for _, length := range lengths {
 		total += length
 	}
-	a, random := &archive{listing: fstest.MapFS{}}, rand.New(rand.NewPCG(1, 2))
+	a, random := newEmptyArchive(), rand.New(rand.NewPCG(1, 2))
 	for _, length := range lengths {
 		if random.Int64N(total) < bytes {
-			a.listing[nameOf(len(a.lengths))] = &fstest.MapFile{}
-			a.lengths = append(a.lengths, length)
+			a.add(length)
 		}
 	}
 	return a
+}
+
+func newEmptyArchive() *archive { return &archive{listing: fstest.MapFS{}} }
+
+// add returns the name of a new file.
+func (a *archive) add(length int64) string {
+	name := nameOf(len(a.lengths))
+	a.listing[name], a.lengths = &fstest.MapFile{}, append(a.lengths, length)
+	return name
 }
 
 func (a *archive) ReadDir(name string) ([]fs.DirEntry, error) {

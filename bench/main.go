@@ -12,16 +12,20 @@ import (
 	"runtime/debug"
 	"runtime/pprof"
 	"slices"
+
+	"github.com/semantic-pir/sempir/pirhttp"
 )
 
 var (
-	only     = flag.String("only", "", "run only the sections whose names match this `regexp`")
-	rounds   = flag.Int("rounds", 15, "timed `rounds` of each measurement, of which the median counts")
-	charts   = flag.String("charts", "", "draw the charts into this `folder`")
-	sizes    = flag.String("sizes", "", "`file` of Debian's package sizes, one in a line and perhaps gzipped, for the sections classes and mirror")
-	scratch  = flag.String("scratch", "", "`folder` on a disk, for packs (default the temporary folder)")
-	mirrorGB = flag.Int64("mirror-gb", 0, "run the section mirror with a pack of at most so many `GB`, which stays in -scratch")
-	profile  = flag.String("cpuprofile", "", "write a CPU profile to this `file`")
+	only      = flag.String("only", "", "run only the sections whose names match this `regexp`")
+	rounds    = flag.Int("rounds", 15, "timed `rounds` of each measurement, of which the median counts")
+	charts    = flag.String("charts", "", "draw the charts into this `folder`")
+	sizes     = flag.String("sizes", "", "`file` of Debian's package sizes, one in a line and perhaps gzipped, for the sections on Debian")
+	installs  = flag.String("installs", "", "`file` of Debian's installs, perhaps gzipped: a line of package sizes, and then for each install a line of indices into it")
+	scratch   = flag.String("scratch", "", "`folder` on a disk, for packs (default the temporary folder)")
+	mirrorGB  = flag.Int64("mirror-gb", 0, "run the section mirror with a pack of at most so many `GB`, which stays in -scratch")
+	installGB = flag.Int64("install-gb", 0, "run the sections on installing with a pack of at most so many `GB`, which stays in -scratch and must fit in memory")
+	profile   = flag.String("cpuprofile", "", "write a CPU profile to this `file`")
 )
 
 type section struct {
@@ -37,6 +41,10 @@ var sections = []section{
 	{"threshold", threshold},
 	{"threshold for every N", thresholdForEveryN},
 	{"threshold on other files", thresholdOnOtherFiles},
+	{"bundle answers", bundleAnswers},
+	{"bundle batches", bundleBatches},
+	{"bundle of a folder", folderAsBundle},
+	{"digits", digits},
 	{"layout", layout},
 	{"packs", packs},
 	{"scaling", scaling},
@@ -48,8 +56,12 @@ var sections = []section{
 	{"many files", manyFiles},
 	{"timing", timing},
 	{"timing of stripes", timingOfStripes},
+	{"timing of bundles", timingOfBundles},
 	{"classes", classes},
+	{"installs", priceInstalls},
 	{"mirror", mirror},
+	{"installing with classes", func() { install(pirhttp.ClientOptions{Classes: 4}) }},
+	{"installing with bundles", func() { install(pirhttp.ClientOptions{Bundle: true}) }},
 }
 
 func main() {

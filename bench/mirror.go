@@ -18,7 +18,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/pirhttp"
 )
@@ -52,8 +51,7 @@ func mirror() {
 	row("a server's own memory at the start | %s", servers[0].memory())
 
 	heading("class", "files", "size", "download", "first `get`, s", "median of the next", "answers a second from one server, 64 clients")
-	base := must(sempir.NewStriped(2, client.Manifest().Lengths()))
-	classed := must(sempir.NewClassed(base, must(sempir.ChooseCuts(client.Manifest().Lengths(), nil, 8, 100))))
+	classed := classedInto(8, client.Manifest().Lengths())
 	for _, class := range classed.Classes() {
 		var members []int
 		var size float64
