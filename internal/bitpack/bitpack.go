@@ -51,6 +51,11 @@ type Array struct {
 	width uint
 }
 
+// Same reports whether two arrays are views of the same numbers in memory.
+func (a Array) Same(b Array) bool {
+	return a.width == b.width && len(a.data) == len(b.data) && (len(a.data) == 0 || &a.data[0] == &b.data[0])
+}
+
 // load returns the four bytes from at on, with zeros past the end.
 func (a Array) load(at uint) uint32 {
 	if at+4 <= uint(len(a.data)) {

@@ -3,6 +3,8 @@ package engine
 import (
 	"crypto/subtle"
 	"math/bits"
+
+	"github.com/semantic-pir/sempir/internal/xor"
 )
 
 const maxBucketSums = 4
@@ -13,18 +15,29 @@ const maxBucketSums = 4
 var byBuckets = method{
 	tileSize: 16 << 10,
 	start: func(w *worker, p *pass, tile region, _ bool) {
-		w.partial = grow(w.partial, int(tile.width())<<len(p.segments))
-		clear(w.partial[tile.width():])
+		w.partial = grow(w.partial, bucketStride(tile)<<len(p.segments))
+		for number := 1; number < 1<<len(p.segments); number++ {
+			clear(w.bucket(number, tile))
+		}
 	},
-	add:    addToBuckets,
+	add: func(w *worker, p *pass, r region) {
+		long, short := r, r
+		long.last = p.firstToScatter(r)
+		short.first = long.last
+		gatherIntoBuckets(w, p, long)
+		scatterIntoBuckets(w, p, short)
+	},
 	finish: emptyBuckets,
 }
 
+func bucketStride(r region) int { return xor.BucketStride(int(r.width())) }
+
 func (w *worker) bucket(number int, r region) []byte {
-	return w.partial[int64(number)*r.width():][:r.width()]
+	return w.partial[number*bucketStride(r):][:r.width()]
 }
 
-func addToBuckets(w *worker, p *pass, r region) {
+// gatherIntoBuckets fills one bucket after another.
+func gatherIntoBuckets(w *worker, p *pass, r region) {
 	sums, steps := len(p.segments), (r.last-r.first+rowStep-1)/rowStep
 	w.masks = grow(w.masks, steps*p.parts*sums)
 	for step := range steps {

@@ -243,6 +243,39 @@ func TestWorkersShareATile(t *testing.T) {
 	}
 }
 
+// These are the answers of Threshold, over rows from long enough to be gathered
+// down to a byte, some of them in runs of one length.
+func TestSumsThatShareDigits(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 0))
+	lengths := slices.Repeat([]int{1000, 999, 64}, 300)
+	for range 301 {
+		lengths = append(lengths, 1+random.IntN(2<<random.IntN(17)))
+	}
+	rows := newRows(random, lengths)
+	for width := 2; width <= 4; width++ {
+		rule := engine.Rule{Blocks: 3, Width: width}
+		rule.Picks = make([][]uint8, 1<<width)
+		digits, length := newDigits(random, rows, rule), int64(partSize(rows[0], rule))
+		var answer engine.Answer
+		var want []byte
+		for i := range width {
+			rule.Picks = make([][]uint8, 1<<width)
+			for digit := range rule.Picks {
+				for part := range width {
+					if digit>>((i+part)%width)&1 == 1 {
+						rule.Picks[digit] = append(rule.Picks[digit], uint8(part))
+					}
+				}
+			}
+			sum := engine.Sum{Length: length, Rule: rule, Digits: digits}
+			answer.Head, want = append(answer.Head, sum), append(want, naiveSum(rows, sum)...)
+		}
+		got := make([]byte, len(want))
+		require.NoError(t, engine.Compute(t.Context(), []engine.Range{{Rows: rows, Answer: answer, Out: got}}))
+		require.True(t, bytes.Equal(want, got), "%d sums", width)
+	}
+}
+
 // An expiring context counts as cancelled once Err has been called a few times,
 // which cancels a computation in its middle without a race against a clock.
 type expiring struct {

@@ -22,6 +22,8 @@ type worker struct {
 	direct   bool // whether the summer writes to the answer itself
 	partial  []byte
 	masks    []uint32
+	cut      [xor.ScatterRows]xor.CutRow
+	numbers  []byte // of the buckets, for cut
 	batch    xor.Batch
 	gathered [2][xor.BatchRows][]byte
 	crowded  bool // whether the workers take up all cores

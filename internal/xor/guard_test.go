@@ -39,6 +39,7 @@ func TestKernelsStayInsideTheirSlices(t *testing.T) {
 				best.fold(rows[0], rows[1:], 0, length, rows, prefetchDistance)
 				require.Equal(t, plainSum(length, rows[1:]...), rows[0])
 				requireBatchAdds(t, &b, slices.Repeat(rows[1:], BatchRows/4), []uint32{0x8421_7a31}, length)
+				requireScatters(t, rows[1:], 1+length%7)
 			}
 		}
 	})

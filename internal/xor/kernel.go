@@ -5,7 +5,7 @@ import "crypto/subtle"
 
 //go:generate go -C _asm run . -pkg xor -out ../kernel_amd64.s -stubs ../stubs_amd64.go
 
-// A kernel is the two inner loops, for one instruction set. They trust their
+// A kernel is the inner loops, for one instruction set. They trust their
 // arguments: the assembly checks no bounds. ahead lists rows that will be read
 // soon; they are only prefetched, so their lengths do not matter.
 type kernel struct {
@@ -25,11 +25,17 @@ type kernel struct {
 	// rows whose bits are set in picks[i]. There are BatchRows rows. tables is
 	// scratch space in which entry 0 of every table is zero.
 	addColumn func(sums []byte, picks []uint32, tables []byte, rows [][]byte, at int, ahead [][]byte, aheadAt int)
+
+	// scatter adds the parts [first, last) of the rows to their buckets, each up to
+	// its PartSize or to longest bytes. No PartSize is below shortest. From the start
+	// of each part it may read longest bytes, rounded up to a whole scatterVector,
+	// and write back what as many bytes of the bucket held.
+	scatter func(buckets []byte, stride int, rows *[ScatterRows]CutRow, first, last, shortest, longest int)
 }
 
 // kernels lists what this processor can run, from the plain twin to the fastest.
 var (
-	kernels = append([]kernel{{"generic", true, foldGeneric, addColumnGeneric}}, vectorKernels()...)
+	kernels = append([]kernel{{"generic", true, foldGeneric, addColumnGeneric, scatterGeneric}}, vectorKernels()...)
 	best    = kernels[len(kernels)-1]
 )
 
@@ -57,6 +63,15 @@ func addColumnGeneric(sums []byte, picks []uint32, tables []byte, rows [][]byte,
 		sum := sums[i*columnSize:][:columnSize]
 		for group := range groups {
 			subtle.XORBytes(sum, sum, entry(group, int(picked>>(group*groupRows)%(1<<groupRows))))
+		}
+	}
+}
+
+func scatterGeneric(buckets []byte, stride int, rows *[ScatterRows]CutRow, first, last, _, longest int) {
+	for _, row := range rows {
+		for part := first; part < last; part++ {
+			bucket := buckets[int(row.Buckets[part])*stride:]
+			subtle.XORBytes(bucket, bucket, row.Bytes[part*row.PartSize:][:min(row.PartSize, longest)])
 		}
 	}
 }

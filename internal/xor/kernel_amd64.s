@@ -1119,3 +1119,150 @@ loop33:
 done33:
 	VZEROUPPER
 	RET
+
+// func scatterAVX2(buckets *byte, stride int, rows *byte, first int, last int, shortest int, longest int)
+// Requires: AVX, AVX2, CMOV, MMX+
+TEXT ·scatterAVX2(SB), NOSPLIT, $0-56
+	MOVQ rows+16(FP), AX
+	MOVQ first+24(FP), CX
+
+loop34:
+	CMPQ CX, last+32(FP)
+	JGE  done34
+
+	// Find this part of each row, and its bucket
+	XORQ    DX, DX
+	MOVQ    24(AX), BX
+	IMULQ   CX, BX
+	ADDQ    (AX), BX
+	MOVQ    32(AX), SI
+	MOVBQZX (SI)(CX*1), SI
+	IMULQ   stride+8(FP), SI
+	ADDQ    buckets+0(FP), SI
+	MOVQ    80(AX), DI
+	IMULQ   CX, DI
+	ADDQ    56(AX), DI
+	MOVQ    88(AX), R8
+	MOVBQZX (R8)(CX*1), R8
+	IMULQ   stride+8(FP), R8
+	ADDQ    buckets+0(FP), R8
+	MOVQ    136(AX), R9
+	IMULQ   CX, R9
+	ADDQ    112(AX), R9
+	MOVQ    144(AX), R10
+	MOVBQZX (R10)(CX*1), R10
+	IMULQ   stride+8(FP), R10
+	ADDQ    buckets+0(FP), R10
+	MOVQ    192(AX), R11
+	IMULQ   CX, R11
+	ADDQ    168(AX), R11
+	MOVQ    200(AX), R12
+	MOVBQZX (R12)(CX*1), R12
+	IMULQ   stride+8(FP), R12
+	ADDQ    buckets+0(FP), R12
+
+	// A cache line of each at a time, as far as all have one
+	MOVQ shortest+40(FP), R13
+	SUBQ $0x40, R13
+
+loop35:
+	CMPQ       DX, R13
+	JGT        done35
+	PREFETCHT0 512(BX)(DX*1)
+	VMOVDQU    (BX)(DX*1), Y0
+	VMOVDQU    32(BX)(DX*1), Y1
+	VPXOR      (SI)(DX*1), Y0, Y0
+	VPXOR      32(SI)(DX*1), Y1, Y1
+	VMOVDQU    Y0, (SI)(DX*1)
+	VMOVDQU    Y1, 32(SI)(DX*1)
+	PREFETCHT0 512(DI)(DX*1)
+	VMOVDQU    (DI)(DX*1), Y0
+	VMOVDQU    32(DI)(DX*1), Y1
+	VPXOR      (R8)(DX*1), Y0, Y0
+	VPXOR      32(R8)(DX*1), Y1, Y1
+	VMOVDQU    Y0, (R8)(DX*1)
+	VMOVDQU    Y1, 32(R8)(DX*1)
+	PREFETCHT0 512(R9)(DX*1)
+	VMOVDQU    (R9)(DX*1), Y0
+	VMOVDQU    32(R9)(DX*1), Y1
+	VPXOR      (R10)(DX*1), Y0, Y0
+	VPXOR      32(R10)(DX*1), Y1, Y1
+	VMOVDQU    Y0, (R10)(DX*1)
+	VMOVDQU    Y1, 32(R10)(DX*1)
+	PREFETCHT0 512(R11)(DX*1)
+	VMOVDQU    (R11)(DX*1), Y0
+	VMOVDQU    32(R11)(DX*1), Y1
+	VPXOR      (R12)(DX*1), Y0, Y0
+	VPXOR      32(R12)(DX*1), Y1, Y1
+	VMOVDQU    Y0, (R12)(DX*1)
+	VMOVDQU    Y1, 32(R12)(DX*1)
+	ADDQ       $0x40, DX
+	JMP        loop35
+
+done35:
+	// The rest in vectors, less the bytes past the end of each part
+loop36:
+	CMPQ       DX, longest+48(FP)
+	JGE        done36
+	LEAQ       32(DX), R13
+	XORQ       R14, R14
+	SUBQ       24(AX), R13
+	CMOVQLT    R14, R13
+	MOVQ       $0x00000020, R14
+	CMPQ       R13, R14
+	CMOVQGT    R14, R13
+	LEAQ       zerosAfterOnes<>+0(SB), R14
+	PREFETCHT0 512(BX)(DX*1)
+	VMOVDQU    (BX)(DX*1), Y0
+	VPAND      (R14)(R13*1), Y0, Y0
+	VPXOR      (SI)(DX*1), Y0, Y0
+	VMOVDQU    Y0, (SI)(DX*1)
+	LEAQ       32(DX), R13
+	XORQ       R14, R14
+	SUBQ       80(AX), R13
+	CMOVQLT    R14, R13
+	MOVQ       $0x00000020, R14
+	CMPQ       R13, R14
+	CMOVQGT    R14, R13
+	LEAQ       zerosAfterOnes<>+0(SB), R14
+	PREFETCHT0 512(DI)(DX*1)
+	VMOVDQU    (DI)(DX*1), Y0
+	VPAND      (R14)(R13*1), Y0, Y0
+	VPXOR      (R8)(DX*1), Y0, Y0
+	VMOVDQU    Y0, (R8)(DX*1)
+	LEAQ       32(DX), R13
+	XORQ       R14, R14
+	SUBQ       136(AX), R13
+	CMOVQLT    R14, R13
+	MOVQ       $0x00000020, R14
+	CMPQ       R13, R14
+	CMOVQGT    R14, R13
+	LEAQ       zerosAfterOnes<>+0(SB), R14
+	PREFETCHT0 512(R9)(DX*1)
+	VMOVDQU    (R9)(DX*1), Y0
+	VPAND      (R14)(R13*1), Y0, Y0
+	VPXOR      (R10)(DX*1), Y0, Y0
+	VMOVDQU    Y0, (R10)(DX*1)
+	LEAQ       32(DX), R13
+	XORQ       R14, R14
+	SUBQ       192(AX), R13
+	CMOVQLT    R14, R13
+	MOVQ       $0x00000020, R14
+	CMPQ       R13, R14
+	CMOVQGT    R14, R13
+	LEAQ       zerosAfterOnes<>+0(SB), R14
+	PREFETCHT0 512(R11)(DX*1)
+	VMOVDQU    (R11)(DX*1), Y0
+	VPAND      (R14)(R13*1), Y0, Y0
+	VPXOR      (R12)(DX*1), Y0, Y0
+	VMOVDQU    Y0, (R12)(DX*1)
+	ADDQ       $0x20, DX
+	JMP        loop36
+
+done36:
+	INCQ CX
+	JMP  loop34
+
+done34:
+	VZEROUPPER
+	RET

@@ -3,7 +3,9 @@
 package xor
 
 // Every arm64 processor has NEON.
-func vectorKernels() []kernel { return []kernel{{"NEON", false, foldNEON, addColumnNEON}} }
+func vectorKernels() []kernel {
+	return []kernel{{"NEON", false, foldNEON, addColumnNEON, scatterGeneric}}
+}
 
 //go:noescape
 func foldNEON(result []byte, sources [][]byte, from, to int, ahead [][]byte, shift int)

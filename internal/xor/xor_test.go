@@ -79,6 +79,38 @@ func TestSummerAddsUnevenSources(t *testing.T) {
 	})
 }
 
+// requireScatters cuts each of the rows into so many parts, and scatters those.
+func requireScatters(t require.TestingT, rows [][]byte, parts int) {
+	const bucketCount = 5
+	var cut [ScatterRows]CutRow
+	var stride int
+	for i, row := range rows {
+		cut[i] = CutRow{row, (len(row) + parts - 1) / parts, seeded.Bytes(i+len(row), parts)}
+		stride = max(stride, BucketStride(cut[i].PartSize))
+	}
+	got := seeded.Bytes(-1, bucketCount*stride)
+	want := slices.Clone(got)
+	for _, row := range cut {
+		for j := range row.Buckets {
+			row.Buckets[j] %= bucketCount
+		}
+		for at, b := range row.Bytes {
+			want[int(row.Buckets[at/row.PartSize])*stride+at%row.PartSize] ^= b
+		}
+	}
+	Scatter(got, stride, &cut)
+	require.Equal(t, want, got)
+}
+
+func TestScatterAddsUnevenRows(t *testing.T) {
+	eachKernel(t, func(t *testing.T) {
+		rapid.Check(t, func(t *rapid.T) {
+			parts := rapid.IntRange(1, 60).Draw(t, "parts")
+			requireScatters(t, drawRows(t, ScatterRows, ScatterRows, parts*rapid.IntRange(0, 300).Draw(t, "part size")), parts)
+		})
+	})
+}
+
 func requireBatchAdds(t require.TestingT, b *Batch, rows [][]byte, picks []uint32, length int) {
 	b.Start(len(picks), length)
 	for chunk := range slices.Chunk(rows, BatchRows) {

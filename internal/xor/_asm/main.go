@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"strings"
+	"sync"
 
 	b "github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
@@ -35,10 +36,12 @@ type isa struct {
 
 func main() {
 	b.ConstraintExpr("!purego")
-	for _, set := range []isa{{"AVX512", 64, columnSize}, {"AVX2", 32, cacheLine}} {
+	avx512, avx2 := isa{"AVX512", 64, columnSize}, isa{"AVX2", 32, cacheLine}
+	for _, set := range []isa{avx512, avx2} {
 		set.fold()
 		set.addColumn()
 	}
+	avx2.scatter() // memory limits it, so wider vectors would gain little
 	b.Generate()
 }
 
@@ -125,7 +128,7 @@ func slices(name string) (first, last reg.Register) {
 var labels int
 
 // while repeats body until the jump exit is taken after comparing x with y.
-func while(x, y reg.Register, exit func(operand.Op), body func()) {
+func while(x, y operand.Op, exit func(operand.Op), body func()) {
 	labels++
 	loop, done := fmt.Sprint("loop", labels), fmt.Sprint("done", labels)
 	b.Label(loop)
@@ -213,7 +216,7 @@ func (s isa) fold() {
 		while(at, to, b.JGE, func() {
 			prefetchAhead(1)
 			window, done := b.GP64(), b.YMM()
-			b.LEAQ(zerosAfterOnes(s.width), window)
+			b.LEAQ(zerosAfterOnes(), window)
 			b.SUBQ(at, window)
 			s.move(operand.Mem{Base: window, Index: to, Scale: 1}, done)
 			b.LEAQ(operand.Mem{Base: to, Disp: -s.width}, at)
@@ -238,13 +241,13 @@ func (s isa) fold() {
 	b.RET()
 }
 
-// zerosAfterOnes declares width bytes of ones and as many of zeros. The vector
+// zerosAfterOnes declares 32 bytes of ones and as many of zeros. The AVX2 vector
 // at offset n masks all but the last n bytes.
-func zerosAfterOnes(width int) operand.Mem {
+var zerosAfterOnes = sync.OnceValue(func() operand.Mem {
 	table := b.GLOBL("zerosAfterOnes", b.RODATA|b.NOPTR)
-	b.DATA(0, operand.String(strings.Repeat("\xff", width)+strings.Repeat("\x00", width)))
+	b.DATA(0, operand.String(strings.Repeat("\xff", 32)+strings.Repeat("\x00", 32)))
 	return table
-}
+})
 
 func (s isa) addColumn() {
 	b.TEXT("addColumn"+s.name, b.NOSPLIT,
