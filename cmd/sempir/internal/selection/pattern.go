@@ -14,6 +14,7 @@ type Pattern struct {
 	Base string
 
 	glob    string // for what follows Base; if it is empty, everything matches
+	outline string // glob with a star for all but its plain text
 	folders bool   // glob is for folders, all of whose files match
 }
 
@@ -22,6 +23,9 @@ const special = `*?[\`
 // escapes matches a backslash that can be an escape. Any other is a separator, as
 // on Windows.
 var escapes = regexp.MustCompile(`\\[*?\[\]^-]`)
+
+// wildcards matches all of a pattern that may not stand for itself, and some more.
+var wildcards = regexp.MustCompile(`(?s)\?|\[.*\]|\\.*`)
 
 // parsePatterns returns the ways to read a text as a folder or a pattern, the most
 // literal one first.
@@ -44,7 +48,7 @@ func parsePatterns(text string) (patterns []Pattern) {
 		first := strings.IndexAny(glob, special)
 		if _, err := path.Match(glob, ""); first >= 0 && err == nil {
 			base := glob[:strings.LastIndexByte(glob[:first], '/')+1]
-			patterns = append(patterns, Pattern{base, glob[len(base):], folders})
+			patterns = append(patterns, Pattern{base, glob[len(base):], wildcards.ReplaceAllString(glob[len(base):], "*"), folders})
 		}
 	}
 	return patterns
@@ -61,6 +65,9 @@ func (p Pattern) Matches(name string) bool {
 	if !within || p.glob == "" {
 		return within
 	}
+	if !p.hasPlainText(rest) {
+		return false
+	}
 	if p.folders {
 		if rest, within = firstParts(rest, parts(p.glob)); !within {
 			return false
@@ -68,6 +75,17 @@ func (p Pattern) Matches(name string) bool {
 	}
 	matched, _ := path.Match(p.glob, rest)
 	return matched
+}
+
+// hasPlainText rules most names out far sooner than [path.Match] does. That lets
+// many patterns fit in the fixed pause that hides their time from the servers.
+func (p Pattern) hasPlainText(name string) (found bool) {
+	for text := range strings.SplitSeq(p.outline, "*") {
+		if _, name, found = strings.Cut(name, text); !found {
+			return false
+		}
+	}
+	return true
 }
 
 // MayMatchIn reports whether a folder below Base can hold a match, at any depth.

@@ -56,7 +56,7 @@ func (t *Term) addPatterns(text string) {
 func Match(files []catalog.File, terms []Term) (found []int, missing []Term) {
 	taken := make([]bool, len(files))
 	for _, t := range terms {
-		matches := t.match(files)
+		matches := t.match(files, taken)
 		if len(matches) == 0 && !t.optional {
 			missing = append(missing, t)
 		}
@@ -69,7 +69,8 @@ func Match(files []catalog.File, terms []Term) (found []int, missing []Term) {
 	return found, missing
 }
 
-func (t Term) match(files []catalog.File) (matches []int) {
+// match leaves out files that are taken, once it has found that the term means some.
+func (t Term) match(files []catalog.File, taken []bool) (matches []int) {
 	for _, name := range t.Names {
 		if i, found := search(files, name); found {
 			return []int{i}
@@ -78,7 +79,7 @@ func (t Term) match(files []catalog.File) (matches []int) {
 	for _, p := range t.Patterns {
 		prefix := p.prefix()
 		for i, _ := search(files, prefix); i < len(files) && strings.HasPrefix(files[i].Name, prefix); i++ {
-			if p.Matches(files[i].Name) {
+			if (len(matches) == 0 || !taken[i]) && p.Matches(files[i].Name) {
 				matches = append(matches, i)
 			}
 		}

@@ -1,6 +1,7 @@
 package selection
 
 import (
+	"path"
 	"slices"
 	"strings"
 	"testing"
@@ -84,6 +85,19 @@ func TestWhatAListMeans(t *testing.T) {
 	}
 	_, err := ParseList("\n# nothing\n", "list")
 	require.ErrorContains(t, err, "names no file")
+}
+
+func FuzzPlainTextRulesOutNoMatch(f *testing.F) {
+	f.Add("a[]-a^]b?c*d", "a^bxcyd")
+	f.Add(`[\]]a]\*?b`, "]a]*xb")
+	f.Add(`[a]\]\b`, "a]b")
+	f.Fuzz(func(t *testing.T, typed, name string) {
+		for _, p := range parsePatterns(typed) {
+			if matched, _ := path.Match(p.glob, name); matched {
+				require.True(t, p.hasPlainText(name), p.outline)
+			}
+		}
+	})
 }
 
 // A walk of the local files that skipped a match would fetch it again.
