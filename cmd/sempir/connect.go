@@ -37,7 +37,7 @@ func (f *clientFlags) add(cmd *cobra.Command) {
 	flags.Var((*byteSize)(&f.options.MaxFileSize), "max-file-size", "refuse a catalogue with a longer file (default what the temporary folder holds)")
 	flags.Var((*byteSize)(&f.options.MaxManifestSize), "max-manifest-size", "refuse a longer manifest")
 	flags.BoolVar(&f.noCache, "no-cache", false, "do not use or keep manifests in your cache folder")
-	flags.StringVar(&f.config, "config", "", "read such flags from this `file`, one in a line (default $SEMPIR_CONFIG)")
+	flags.StringVar(&f.config, "config", "", "read --server and the other flags of a deployment from this `file`, one in a line (default $SEMPIR_CONFIG)")
 	onRepeat(cmd, refuseRepeat, "pin", "collusion", "spare", "config")
 }
 

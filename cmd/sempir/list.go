@@ -20,8 +20,10 @@ func listCommand() *cobra.Command {
 	var wanted nameFlags
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use:     "list --server URL --server URL [NAME...]",
-		Short:   "List the files that the servers agree on",
+		Use:   "list --server URL --server URL [NAME...]",
+		Short: "List the files that the servers agree on",
+		Long: `List prints the length and name of every file, or of those that a name, folder/
+or 'pattern*' means. It sends no query. Its output can go to get --files-from.`,
 		Example: "  sempir list --server http://127.0.0.1:8001 --server http://127.0.0.1:8002 books/ '*.txt'",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := servers.prepare(cmd); err != nil {
