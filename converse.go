@@ -29,8 +29,12 @@ func MinDownload[L constraints.Integer](n int, lengths []L) (*big.Rat, error) {
 //
 //	L1 + (T/N)·L2 + … + (T/N)^(K−1)·LK
 //
-// [Threshold] stays above it: by little if the longest messages are alike, and
-// by up to a factor of N/(N−T) if one dwarfs the rest.
+// The capacity of this setting, with a scheme that reaches it, is due to Nomeir,
+// Aytekin and Ulukus, "The Capacity of Semantic Private Information Retrieval with
+// Colluding Servers" (arXiv:2507.15818).
+//
+// [Threshold] stays above the bound: by little if the longest messages are alike,
+// and by up to a factor of N/(N−T) if one dwarfs the rest.
 func MinDownloadColluding[L constraints.Integer](n, t int, lengths []L) (*big.Rat, error) {
 	checked, err := checkInstance(n, lengths)
 	if err = cmp.Or(err, checkColluding(t, n)); err != nil {

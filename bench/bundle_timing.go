@@ -74,9 +74,9 @@ func timingOfBundles() {
 		fetch := func(set string) {
 			check(client.FetchAll(ctx, names[set], func(string, io.WriterTo) error { return nil }))
 		}
-		first, second := s.medianPauses(4**rounds, func(set string) { fetch("another"); fetch(set) })
+		first, second := s.medianPauses(10**rounds, func(set string) { fetch("another"); fetch(set) })
 		report("before the query of `FetchAll`, "+mode.label, room, mode.sets, first, second)
-		first, second = s.medianPauses(4**rounds, func(set string) { fetch(set); fetch("another") })
+		first, second = s.medianPauses(10**rounds, func(set string) { fetch(set); fetch("another") })
 		report("after its answer", room, mode.sets, first, second)
 	}
 }
