@@ -9,7 +9,8 @@ import (
 )
 
 // findLeak compares each coalition's distribution of views with that for message
-// 0. Both add up to 1, so they are equal if they agree on the views of one.
+// 0. Both add up to 1, so they are equal if they agree on every view that the
+// other message can give.
 func (a *auditor) findLeak() *Leak {
 	for coalition := range subsets.OfSize(a.servers, a.colluding) {
 		first := a.distribution(0, coalition)

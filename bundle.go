@@ -148,12 +148,12 @@ func (b *Bundle) query(wants []int, room int64, source draw.Source) ([]Query, *S
 	if !fits {
 		return nil, nil, errorf(ErrLimit, "the wanted messages do not fit in a room of %d bytes; Bundle.Room gives the least that holds them", grid.Room())
 	}
-	queries, secret := b.draw(set, grid, occupants, source)
+	queries, secret := b.drawQueries(set, grid, occupants, source)
 	return queries, secret, nil
 }
 
-// draw makes the queries for a set that has been placed.
-func (b *Bundle) draw(set *wantedSet, grid slots.Grid, occupants []int32, source draw.Source) ([]Query, *Secret) {
+// drawQueries makes the queries for a set that has been placed.
+func (b *Bundle) drawQueries(set *wantedSet, grid slots.Grid, occupants []int32, source draw.Source) ([]Query, *Secret) {
 	h := b.headerOf(grid)
 	code := newSlotCode(h, grid)
 	queries, bodies := newQueries(h, code.format.Size())

@@ -26,7 +26,7 @@ type slotCode struct {
 func newSlotCode(h header, grid slots.Grid) *slotCode {
 	c := &slotCode{grid: grid, servers: h.servers, format: bitpack.Format{Count: grid.Slots() * grid.Rows(), Radix: h.servers}}
 	oneBlock := []int64{grid.BlockSize}
-	var single plan = &blocks{h.servers, oneBlock}
+	var single construction = &blocks{h.servers, oneBlock}
 	if h.colluding > 1 {
 		c.shares, _ = newShares(h.servers, h.colluding, oneBlock)
 		c.format.Count, c.format.Radix = c.format.Count*c.shares.blocks, c.shares.field.Size()
@@ -78,29 +78,29 @@ func (c *slotCode) ask(bodies [][]byte, slot int, block int32) (sideServer uint8
 type slotDecoder struct {
 	*slotCode
 	*decoding
-	readAnswer func(stretch) ([]byte, error)
-	slotSize   int64       // in one answer
-	held       *[]byte     // the current slot of every answer
-	terms      [][]stretch // of held, for each part of a block
+	readAnswer func(extent) ([]byte, error)
+	slotSize   int64      // in one answer
+	held       *[]byte    // the current slot of every answer
+	terms      [][]extent // of held, for each part of a block
 }
 
 func (c *slotCode) newDecoder(d *decoding) *slotDecoder {
 	s := &slotDecoder{slotCode: c, decoding: d, readAnswer: d.read, slotSize: int64(len(c.rules)) * c.partSize}
 	s.held = buffers.Get(c.servers * int(s.slotSize))
-	d.read = func(t stretch) ([]byte, error) { return (*s.held)[int64(t.server)*s.slotSize+t.at:][:t.length], nil }
+	d.read = func(t extent) ([]byte, error) { return (*s.held)[int64(t.server)*s.slotSize+t.at:][:t.length], nil }
 	p := c.shares
 	if p == nil {
 		for m := 1; m < c.servers; m++ {
-			s.terms = append(s.terms, []stretch{{server: m, length: c.partSize}, {server: 0, length: c.partSize}})
+			s.terms = append(s.terms, []extent{{server: m, length: c.partSize}, {server: 0, length: c.partSize}})
 		}
 		return s
 	}
 	for _, row := range p.field.Invert(c.generator)[p.colluding:] {
 		for _, rule := range c.rules {
-			var terms []stretch
+			var terms []extent
 			for server, element := range row {
 				for _, part := range rule.Picks[element] {
-					terms = append(terms, stretch{server: server, at: int64(part) * c.partSize, length: c.partSize})
+					terms = append(terms, extent{server: server, at: int64(part) * c.partSize, length: c.partSize})
 				}
 			}
 			s.terms = append(s.terms, terms)
@@ -128,7 +128,7 @@ func (s *slotDecoder) load(slot int32, sideServer int) {
 		into := (*s.held)[int64((server+s.servers-sideServer)%s.servers)*s.slotSize:]
 		for at := int64(0); at < s.slotSize && s.err == nil; at += decodeChunk {
 			var chunk []byte
-			chunk, s.err = s.readAnswer(stretch{server: server, at: int64(slot)*s.slotSize + at, length: min(s.slotSize-at, decodeChunk)})
+			chunk, s.err = s.readAnswer(extent{server: server, at: int64(slot)*s.slotSize + at, length: min(s.slotSize-at, decodeChunk)})
 			copy(into[at:], chunk)
 		}
 	}

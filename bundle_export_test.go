@@ -20,7 +20,7 @@ func BundleDrawer(b *Bundle, wants []int, width int) func(draw.Source) ([]Query,
 		panic("the set does not fit")
 	}
 	b.order(set, grid, occupants)
-	return func(source draw.Source) ([]Query, *Secret) { return b.draw(set, grid, occupants, source) }
+	return func(source draw.Source) ([]Query, *Secret) { return b.drawQueries(set, grid, occupants, source) }
 }
 
 // BundleRedraw draws again for a secret's set, and keeps each block in its slot.
@@ -31,5 +31,5 @@ func BundleRedraw(b *Bundle, secret *Secret, source draw.Source) ([]Query, *Secr
 	for i, block := range b.blocksOf(&set) {
 		occupants[set.steps[i].slot] = block
 	}
-	return b.draw(&set, set.code.grid, occupants, source)
+	return b.drawQueries(&set, set.code.grid, occupants, source)
 }

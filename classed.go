@@ -102,7 +102,7 @@ type Class struct {
 func (s *Classed) Classes() (classes []Class) {
 	if c := s.core(); c != nil {
 		for _, in := range slices.Backward(c.classes) {
-			classes = append(classes, Class{in.header.class.least, in.header.class.most, len(in.lengths), in.plan.download()})
+			classes = append(classes, Class{in.header.class.least, in.header.class.most, len(in.lengths), in.construction.download()})
 		}
 	}
 	return classes

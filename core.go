@@ -47,8 +47,8 @@ func newCore[L constraints.Integer](k kind, n, t int, lengths []L) (*core, error
 	return c, err
 }
 
-// coreOf takes only this package's own types. One that embeds them may have
-// replaced their methods.
+// coreOf accepts only this package's own types, and not a caller's type that embeds
+// one: that may have replaced the methods, which its core would bypass.
 func coreOf(s Scheme) (*core, error) {
 	switch s.(type) {
 	case *Scheme1, *Scheme2, *Striped, *Threshold, *Classed:
@@ -80,7 +80,7 @@ func (c *core) query(want int, source draw.Source) ([]Query, *Secret, error) {
 		return nil, nil, errorf(ErrInvalid, "message %d is wanted, and they run from 0 to %d", want, k-1)
 	}
 	rank, choices := int(c.ranks.rank[want]), &draw.Recorder{Source: source}
-	queries, r := c.classOf(rank).draw(rank, choices)
+	queries, r := c.classOf(rank).drawQueries(rank, choices)
 	r.want, r.choices = want, choices.Tape()
 	return queries, &Secret{func() *retrieval { return r }}, nil
 }
@@ -179,23 +179,23 @@ func (c *core) sums(q Query) ([]Sum, error) {
 	return s.sums(c.ranks), nil
 }
 
-// download is the mean over all messages.
+// download returns the mean download if every message is wanted equally often.
 func (c *core) download() *big.Rat {
 	mean := new(big.Rat)
 	if c == nil {
 		return mean
 	}
 	if len(c.classes) == 1 {
-		return c.classes[0].plan.download()
+		return c.classes[0].construction.download()
 	}
 	for _, in := range c.classes {
 		share := big.NewRat(int64(len(in.lengths)), int64(len(c.ranks.lengths)))
-		mean.Add(mean, share.Mul(share, in.plan.download()))
+		mean.Add(mean, share.Mul(share, in.construction.download()))
 	}
 	return mean
 }
 
-// upload is that of the class with the longest queries.
+// upload returns the upload of the class with the longest queries.
 func (c *core) upload() (most int64) {
 	if c != nil {
 		for _, in := range c.classes {

@@ -76,8 +76,9 @@ type split struct {
 	cuts []int64
 }
 
-// bestSplit tries each end for the first class. rest[i] splits what follows
-// octave i, and is nil, like the result, where no split is allowed.
+// bestSplit tries each octave as the last of the first class. rest[i] is the best
+// split of the octaves after i. It is nil, as the result is, where every split
+// would leave a class smaller than the crowd.
 func bestSplit(octaves []octave, rest []*split, crowd int) (best *split) {
 	messages, weight := 0, new(big.Int)
 	for i, last := range octaves {

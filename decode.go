@@ -16,12 +16,12 @@ import (
 // client, so it asks for the same work whichever message is wanted.
 type decoder func(*decoding)
 
-// A stretch is some bytes of one server's answer.
-type stretch struct {
+// An extent is some bytes of one server's answer.
+type extent struct {
 	server     int
 	at, length int64
-	// idle marks one that stands in for a term of zeros. It is read like any
-	// other, and then thrown away.
+	// idle marks an extent that stands in for a term of zeros. It is read and summed
+	// into waste, so that a missing term takes as long as a real one.
 	idle bool
 }
 
@@ -31,9 +31,11 @@ const decodeChunk = 64 << 10
 // A decoding is one run of a decoder.
 type decoding struct {
 	*retrieval
-	// read returns a stretch of at most decodeChunk bytes, until the next call.
-	read func(stretch) ([]byte, error)
-	// write takes the next bytes of the message, and some that were only checked.
+	// read returns the bytes of an extent, at most decodeChunk of them. They are
+	// valid until the next call.
+	read func(extent) ([]byte, error)
+	// write takes the next bytes of the message. rest is the padding after them, which
+	// it should spend as much time on, and not keep.
 	write func(message, rest []byte) error
 
 	sum, waste []byte
@@ -41,31 +43,32 @@ type decoding struct {
 	err        error
 }
 
-func (r *retrieval) decode(read func(stretch) ([]byte, error), write func(message, rest []byte) error) error {
+func (r *retrieval) decode(read func(extent) ([]byte, error), write func(message, rest []byte) error) error {
 	sum := buffers.Get(2 * decodeChunk)
 	defer buffers.Put(sum)
 	d := &decoding{retrieval: r, read: read, write: write, sum: (*sum)[:decodeChunk], waste: (*sum)[decodeChunk:]}
 	if r.decoder(d); d.err == nil && d.nonZero > 0 {
-		// Where they clash would hint at the wanted message, and errors get logged.
+		// The error names no offset: that would hint at the wanted message, and errors
+		// get logged.
 		return errorf(ErrCorruptAnswer, "the answers contradict each other")
 	}
 	return d.err
 }
 
-func (d *decoding) wholeAnswer(server int) stretch {
-	return stretch{server: server, length: d.answerSizes[server]}
+func (d *decoding) wholeAnswer(server int) extent {
+	return extent{server: server, length: d.answerSizes[server]}
 }
 
 // add takes the first length bytes of the XOR of some terms, extended with zeros.
 // Up to wanted bytes of that come next in the message, and the rest must be zero.
-func (d *decoding) add(length, wanted int64, terms ...stretch) {
+func (d *decoding) add(length, wanted int64, terms ...extent) {
 	for at := int64(0); at < length && d.err == nil; at += decodeChunk {
 		sum := d.sum[:min(length-at, decodeChunk)]
 		clear(sum)
 		for _, t := range terms {
 			if t.length > at && d.err == nil {
 				var term []byte
-				term, d.err = d.read(stretch{server: t.server, at: t.at + at, length: min(t.length-at, int64(len(sum)))})
+				term, d.err = d.read(extent{server: t.server, at: t.at + at, length: min(t.length-at, int64(len(sum)))})
 				into := sum
 				if t.idle {
 					into = d.waste
@@ -111,10 +114,11 @@ func (r *retrieval) decodeInMemory(answers [][]byte) ([]byte, error) {
 		}
 		total += int64(len(answer))
 	}
-	// Fresh pages are most of the time, so a short message fills as many as the
-	// longest. It has an allocation of its own, to keep the others no longer.
+	// Touching fresh pages takes most of the time, so with a short message the filler
+	// brings their number up to the longest message's. It is allocated apart from the
+	// message, so that the result does not keep it alive.
 	message, filler := make([]byte, 0, r.length), make([]byte, min(r.longest, total)-r.length)
-	err := r.decode(func(s stretch) ([]byte, error) {
+	err := r.decode(func(s extent) ([]byte, error) {
 		return answers[s.server][s.at:][:s.length], nil
 	}, func(next, rest []byte) error {
 		message, filler = append(message, next...), filler[copy(filler, rest):]
@@ -152,7 +156,7 @@ func (s *Secret) DecodeTo(w io.Writer, answers []*io.SectionReader) error {
 	buffer := buffers.Get(3 * decodeChunk)
 	defer buffers.Put(buffer)
 	out := &gatherer{to: w, held: (*buffer)[decodeChunk:decodeChunk]}
-	if err := r.decode(func(s stretch) ([]byte, error) {
+	if err := r.decode(func(s extent) ([]byte, error) {
 		term := (*buffer)[:s.length]
 		if n, err := answers[s.server].ReadAt(term, s.at); n < len(term) {
 			return nil, fmt.Errorf("sempir: reading answer %d: %w", s.server, cmp.Or(err, io.ErrUnexpectedEOF))
@@ -173,7 +177,7 @@ type gatherer struct {
 
 func (g *gatherer) add(message, rest []byte) error {
 	g.held = append(g.held, message...)
-	copy(g.held[len(g.held):cap(g.held)], rest) // to take as long as if it were wanted
+	copy(g.held[len(g.held):cap(g.held)], rest) // so that padding takes as long as the message
 	if len(g.held) < decodeChunk {
 		return nil
 	}

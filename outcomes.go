@@ -53,11 +53,12 @@ func Outcomes(s Scheme) ([][]Outcome, error) {
 	return outcomes, nil
 }
 
-// countOutcomes sizes the job from one draw for each wanted message.
+// countOutcomes returns how many outcomes each wanted message has, or refuses the
+// job as too large. Drawing one outcome of each is enough to tell.
 func (c *core) countOutcomes() ([]int, error) {
 	errTooMany := errorf(ErrLimit, "%v with %d messages has more than 2^18 outcomes", c.header, len(c.ranks.rank))
-	// A query this long has far more, and even one draw of it could take a while.
-	if slices.ContainsFunc(c.classes, func(in *instance) bool { return in.plan.bodySize() > 1024 }) {
+	// A query this long has far too many outcomes, and drawing even one takes a while.
+	if slices.ContainsFunc(c.classes, func(in *instance) bool { return in.construction.bodySize() > 1024 }) {
 		return nil, errTooMany
 	}
 	counts := make([]int, len(c.ranks.rank))
@@ -83,10 +84,10 @@ func (c *core) countOutcomes() ([]int, error) {
 func (c *core) drawSelections(want int, source draw.Source) []selection {
 	rank := int(c.ranks.rank[want])
 	in := c.classOf(rank)
-	queries, _ := in.draw(rank, source)
+	queries, _ := in.drawQueries(rank, source)
 	selections := make([]selection, len(queries))
 	for server, q := range queries {
-		selections[server] = selection{in, in.plan.answer(q[in.header.size():])}
+		selections[server] = selection{in, in.construction.answer(q[in.header.size():])}
 	}
 	return selections
 }

@@ -32,16 +32,16 @@ const (
 	kindBundle
 )
 
-// kinds lists every scheme that a server answers. A bundle has no plan, since it
+// kinds lists every scheme that a server answers. A bundle has no construction, since it
 // fetches more than one message.
 var kinds = map[kind]struct {
-	name    string
-	newPlan func(h header, descending []int64) (plan, error)
+	name      string
+	construct func(h header, descending []int64) (construction, error)
 }{
-	kindScheme1:   {"Scheme1", func(h header, l []int64) (plan, error) { return newLayers(h.servers, l) }},
-	kindScheme2:   {"Scheme2", func(h header, l []int64) (plan, error) { return &blocks{h.servers, l}, nil }},
-	kindStriped:   {"Striped", func(h header, l []int64) (plan, error) { return newStripes(h.servers, l), nil }},
-	kindThreshold: {"Threshold", func(h header, l []int64) (plan, error) { return newShares(h.servers, h.colluding, l) }},
+	kindScheme1:   {"Scheme1", func(h header, l []int64) (construction, error) { return newLayers(h.servers, l) }},
+	kindScheme2:   {"Scheme2", func(h header, l []int64) (construction, error) { return &blocks{h.servers, l}, nil }},
+	kindStriped:   {"Striped", func(h header, l []int64) (construction, error) { return newStripes(h.servers, l), nil }},
+	kindThreshold: {"Threshold", func(h header, l []int64) (construction, error) { return newShares(h.servers, h.colluding, l) }},
 	kindBundle:    {name: "Bundle"},
 }
 

@@ -40,25 +40,28 @@ type Scheme interface {
 	Download() *big.Rat
 }
 
-// A plan is the part in which the schemes differ: which bytes are summed. It
-// deals in ranks and query bodies, and trusts its arguments.
-type plan interface {
+// A construction is the part in which the schemes differ: which bytes are summed.
+// It names messages by their rank, sees queries without their header, and leaves
+// the checking of arguments to core.
+type construction interface {
 	bodySize() int
-	// draw fills one zeroed body for each server.
-	draw(want int, source draw.Source, bodies [][]byte) decoder
-	// check finds fault with a body of the right size.
+	// drawQueries fills one zeroed body for each server with a random query for
+	// the message of rank want, and returns how to decode the answers.
+	drawQueries(want int, source draw.Source, bodies [][]byte) decoder
+	// check reports what is malformed in a body of the right size.
 	check(body []byte) error
+	// answer describes the sums that a checked body asks for.
 	answer(body []byte) engine.Answer
 	download() *big.Rat
 }
 
-// An instance is a plan for the messages of one class, which are a run of ranks.
-// The plan counts its ranks from the first of those.
+// An instance is a construction applied to one size class. The messages of a class
+// have consecutive ranks, and the construction counts them from 0 at rank first.
 type instance struct {
-	header  header
-	first   int
-	lengths []int64
-	plan    plan
+	header       header
+	first        int
+	lengths      []int64
+	construction construction
 }
 
 // newInstance takes no time to speak of, so a server can do it for every query.
@@ -68,30 +71,30 @@ func newInstance(h header, ranks *ranking) (*instance, error) {
 		return nil, errorf(ErrMalformedQuery, "made for %v, and no message has such a length", h)
 	}
 	lengths := ranks.lengths[first:last]
-	p, err := kinds[h.kind].newPlan(h, lengths)
+	p, err := kinds[h.kind].construct(h, lengths)
 	return &instance{h, first, lengths, p}, err
 }
 
-func (in *instance) querySize() int { return in.header.size() + in.plan.bodySize() }
+func (in *instance) querySize() int { return in.header.size() + in.construction.bodySize() }
 
 func (in *instance) upload() int64 { return int64(in.header.servers) * int64(in.querySize()) }
 
-// draw takes a rank among all messages.
-func (in *instance) draw(rank int, source draw.Source) ([]Query, *retrieval) {
-	queries, bodies := newQueries(in.header, in.plan.bodySize())
+// drawQueries takes the wanted message's rank among all messages, not within the class.
+func (in *instance) drawQueries(rank int, source draw.Source) ([]Query, *retrieval) {
+	queries, bodies := newQueries(in.header, in.construction.bodySize())
 	r := &retrieval{header: in.header, length: in.lengths[rank-in.first], longest: in.lengths[0]}
-	r.decoder = in.plan.draw(rank-in.first, source, bodies)
+	r.decoder = in.construction.drawQueries(rank-in.first, source, bodies)
 	for _, body := range bodies {
-		r.answerSizes = append(r.answerSizes, in.plan.answer(body).Size())
+		r.answerSizes = append(r.answerSizes, in.construction.answer(body).Size())
 	}
 	return queries, r
 }
 
-// parse takes a query that has the instance's header.
+// parse checks the body of a query whose header is known to be the instance's.
 func (in *instance) parse(q Query) (selection, error) {
-	body, err := bodyOf(q, in.header, in.plan.bodySize(), in.plan.check)
+	body, err := bodyOf(q, in.header, in.construction.bodySize(), in.construction.check)
 	if err != nil {
 		return selection{}, err
 	}
-	return selection{in, in.plan.answer(body)}, nil
+	return selection{in, in.construction.answer(body)}, nil
 }

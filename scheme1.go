@@ -78,9 +78,9 @@ func checkScheme1Size(n, nonEmpty int) error {
 	return nil
 }
 
-// layers is the plan of Scheme 1. The paper's stages fall into groups, and group
-// i is one Sun–Jafar retrieval over the offsets that only the i longest messages
-// reach, with symbols of α(υi − υ(i+1)) bytes.
+// layers is the construction of Scheme 1. The paper's stages fall into layers, and
+// layer i is one Sun–Jafar retrieval over the offsets that only the i longest
+// messages reach, with symbols of α(υi − υ(i+1)) bytes.
 type layers struct {
 	servers    int
 	lengths    []int64
@@ -127,10 +127,10 @@ func (p *layers) check(body []byte) error {
 	return nil
 }
 
-func (p *layers) draw(want int, source draw.Source, bodies [][]byte) decoder {
+func (p *layers) drawQueries(want int, source draw.Source, bodies [][]byte) decoder {
 	wanted := make([][]int32, len(p.list))
 	for i, l := range p.list {
-		wanted[i] = l.draw(want, source, bodies)
+		wanted[i] = l.drawQueries(want, source, bodies)
 	}
 	return func(d *decoding) {
 		for i, l := range p.list {

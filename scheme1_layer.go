@@ -23,12 +23,13 @@ func (l layer) symbolAt(symbol int) int64           { return l.offset + int64(sy
 func (l layer) sumAt(g group, sum int) int64        { return l.answerAt + int64(g.firstSum+sum)*l.symbolSize }
 func (l layer) symbolsIn(body []byte) bitpack.Array { return l.format.View(body[l.queryAt:]) }
 
-// draw writes the layer's part of every query. It returns the wanted message's
-// symbols in the order of wantedSums, or a stand-in's if that does not reach here.
+// drawQueries writes the layer's part of every query. It returns the wanted
+// message's symbols in the order of wantedSums. If that message is too short to
+// reach the layer, it returns random ones for decode to go through instead.
 //
 // There are two ways to draw, and a server could time which one ran. So both
 // run, and the one that does not count writes to scratch space.
-func (l layer) draw(want int, source draw.Source, bodies [][]byte) []int32 {
+func (l layer) drawQueries(want int, source draw.Source, bodies [][]byte) []int32 {
 	parts, scratch := make([][]byte, len(bodies)), make([][]byte, len(bodies))
 	for server, body := range bodies {
 		parts[server], scratch[server] = body[l.queryAt:][:l.format.Size()], make([]byte, l.format.Size())
@@ -41,8 +42,9 @@ func (l layer) draw(want int, source draw.Source, bodies [][]byte) []int32 {
 	return l.drawFor(0, draw.Secure(), scratch)
 }
 
-// drawFor asks no server about a symbol twice, so what it sees of each message
-// is the start of a uniform permutation, laid out in a table of fixed shape.
+// drawFor is for a layer that the wanted message reaches. It asks no server about
+// a symbol twice, so what a server sees of each message is the start of a uniform
+// permutation, laid out in a table of fixed shape.
 func (l layer) drawFor(want int, source draw.Source, parts [][]byte) []int32 {
 	fresh := l.permuteIndices(source)
 	queries := make([]bitpack.Array, len(parts))
@@ -165,9 +167,9 @@ func (l layer) decode(d *decoding, want int, symbols []int32) {
 		pairs[symbols[i]] = pair
 		i++
 	}
-	locate := func(number int32) stretch {
+	locate := func(number int32) extent {
 		n := int(max(number, 0))
-		return stretch{n / sums, l.answerAt + int64(n%sums)*l.symbolSize, l.symbolSize, number < 0}
+		return extent{n / sums, l.answerAt + int64(n%sums)*l.symbolSize, l.symbolSize, number < 0}
 	}
 	for symbol, pair := range pairs {
 		d.add(l.symbolSize, d.length-l.symbolAt(symbol), locate(pair[0]), locate(pair[1]))

@@ -68,7 +68,7 @@ func (s *Scheme2) Download() *big.Rat { return s.core().download() }
 // Upload returns the bytes in the queries of one retrieval, to all servers.
 func (s *Scheme2) Upload() int64 { return s.core().upload() }
 
-// blocks is the plan of Scheme 2, on which Striped builds.
+// blocks is the construction of Scheme 2, on which Striped builds.
 type blocks struct {
 	servers int
 	lengths []int64
@@ -95,8 +95,8 @@ func (p *blocks) format() bitpack.Format {
 func (p *blocks) bodySize() int           { return p.format().Size() }
 func (p *blocks) check(body []byte) error { return p.format().Check(body) }
 
-// download is N times the mean longest block. Rank i, from 0, is the first to
-// be picked with probability (N−1)/N^(i+1).
+// download is N times the mean length of the longest block that a query picks. That
+// is the block of rank i, from 0, with probability (N−1)/N^(i+1).
 func (p *blocks) download() *big.Rat {
 	padded := make([]int64, len(p.lengths))
 	for rank := range padded {
@@ -119,9 +119,9 @@ func (p *blocks) drawOption(want int, source draw.Source, bodies [][]byte) (side
 	return (p.servers - first) % p.servers
 }
 
-// draw decodes block m from the server m places after sideServer, which has
-// added that block to the side information.
-func (p *blocks) draw(want int, source draw.Source, bodies [][]byte) decoder {
+// drawQueries returns a decoder that takes block m from the server m places after
+// sideServer, whose answer is that block plus the side information.
+func (p *blocks) drawQueries(want int, source draw.Source, bodies [][]byte) decoder {
 	sideServer := p.drawOption(want, source, bodies)
 	return func(d *decoding) {
 		for m := 1; m < p.servers; m++ {
@@ -132,7 +132,7 @@ func (p *blocks) draw(want int, source draw.Source, bodies [][]byte) decoder {
 	}
 }
 
-// answer is as long as the first block that is picked.
+// answer has one sum, as long as the longest block that is picked.
 func (p *blocks) answer(body []byte) engine.Answer {
 	digits, rank := p.format().View(body), 0
 	for rank < len(p.lengths) && digits.Get(rank) == 0 {

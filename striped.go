@@ -74,8 +74,9 @@ const (
 	maxStripes     = 1 << maxStripeDepth
 )
 
-// stripes is the plan of Striped. An answer runs through the offsets of a block
-// from 0 up: first the base, which is not striped, and then the bands.
+// stripes is the construction of Striped. An answer runs through the offsets of a
+// block from 0 up. First comes the base, which too many messages reach for it to be
+// striped, and then the bands.
 type stripes struct {
 	*blocks
 	base       int64
@@ -149,7 +150,7 @@ func (p *stripes) omittedStripe(b band, digits bitpack.Array) (v int) {
 	return v
 }
 
-func (p *stripes) draw(want int, source draw.Source, bodies [][]byte) decoder {
+func (p *stripes) drawQueries(want int, source draw.Source, bodies [][]byte) decoder {
 	sideServer := p.drawOption(want, source, bodies)
 	omitted := make([][]int, len(p.bands))
 	for i, b := range p.bands {
@@ -160,7 +161,7 @@ func (p *stripes) draw(want int, source draw.Source, bodies [][]byte) decoder {
 	return func(d *decoding) {
 		for m := 1; m < p.servers; m++ {
 			_, wanted := p.piece(want, m, 0, p.base)
-			d.add(p.base, wanted, stretch{server: (sideServer + m) % p.servers, length: p.base}, stretch{server: sideServer, length: p.base})
+			d.add(p.base, wanted, extent{server: (sideServer + m) % p.servers, length: p.base}, extent{server: sideServer, length: p.base})
 			for i, b := range p.bands {
 				p.decodeBand(d, want, m, b, sideServer, omitted[i])
 			}
@@ -171,18 +172,20 @@ func (p *stripes) draw(want int, source draw.Source, bodies [][]byte) decoder {
 // decodeBand decodes block m of each stripe as a retrieval of Scheme 2. Where
 // the wanted message does not reach, the same steps compare equal answers.
 func (p *stripes) decodeBand(d *decoding, want, m int, b band, sideServer int, omitted []int) {
-	place := int64(b.stripes + 1) // no stripe adds to the digit of a shorter message
+	// place is the value of the wanted message's digit in a stripe's number. For a
+	// message too short to reach the band it exceeds every number, so the digit is 0.
+	place := int64(b.stripes + 1)
 	if want < b.depth {
 		place, _ = power(p.servers, b.depth-1-want, maxStripes)
 	}
 	for v := b.stripeAt(0); v <= b.stripes; v++ {
 		from, _, width := b.locate(v, b.stripes+1)
-		sentBy := func(server int) stretch {
+		sentBy := func(server int) extent {
 			_, at, length := b.locate(v, omitted[server%p.servers])
 			if length < width {
 				at = b.answerAt
 			}
-			return stretch{server % p.servers, p.base + at, width, length < width}
+			return extent{server % p.servers, p.base + at, width, length < width}
 		}
 		side := sideServer + p.servers - v/int(place)%p.servers
 		_, wanted := p.piece(want, m, from, width)

@@ -87,8 +87,8 @@ func checkThreshold(n, t int) error {
 	return cmp.Or(checkServers(n, 2), checkColluding(t, n-1))
 }
 
-// shares is the plan of Threshold. A block is w parts, its coefficients of x^0 to
-// x^(w−1), so that multiplying it by an element takes only XOR.
+// shares is the construction of Threshold. A block is w parts, its coefficients of
+// x^0 to x^(w−1), so that multiplying it by an element takes only XOR.
 type shares struct {
 	servers, colluding int
 	blocks, w          int
@@ -173,7 +173,7 @@ func (p *shares) drawNoise(source draw.Source, count int, bodies [][]byte) {
 	}
 }
 
-func (p *shares) draw(want int, source draw.Source, bodies [][]byte) decoder {
+func (p *shares) drawQueries(want int, source draw.Source, bodies [][]byte) decoder {
 	g, format := p.generator(), p.format()
 	p.drawNoise(source, format.Count, bodies)
 	for server, body := range bodies {
@@ -185,10 +185,10 @@ func (p *shares) draw(want int, source draw.Source, bodies [][]byte) decoder {
 	return func(d *decoding) {
 		for m, row := range p.field.Invert(g)[p.colluding:] {
 			for i := range p.w {
-				var terms []stretch
+				var terms []extent
 				for server, element := range row {
 					for _, j := range p.partsInto(i, element) {
-						terms = append(terms, stretch{server: server, at: int64(j) * p.partSize, length: p.partSize})
+						terms = append(terms, extent{server: server, at: int64(j) * p.partSize, length: p.partSize})
 					}
 				}
 				_, wanted := engine.Piece(p.lengths[want], p.blocks*p.w, m*p.w+i, 0, p.partSize)

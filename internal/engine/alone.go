@@ -31,7 +31,8 @@ func addAlone(w *worker, p *pass, r region) {
 		})
 		return
 	}
-	// With short rows, finding them is much of the work.
+	// With short rows, finding the picked ones is much of the work, so the usual case
+	// has a loop of its own.
 	start, end := int(p.from+r.start), int(p.from+r.end)
 	for first := r.first; first < r.last; first += rowStep {
 		rows := p.rows[first:min(first+rowStep, r.last)]

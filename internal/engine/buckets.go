@@ -63,8 +63,9 @@ func gatherIntoBuckets(w *worker, p *pass, r region) {
 	w.summer.Flush()
 }
 
-// emptyBuckets takes the last segment's buckets, folds them onto those that
-// differ only in its bit, and goes on with half as many.
+// emptyBuckets turns the buckets into the segments' sums. The last segment's sum is
+// that of all buckets with its bit. Each of those is also added to the bucket that
+// lacks only that bit, which leaves half as many for the other segments.
 func emptyBuckets(w *worker, p *pass, tile region, adding bool) {
 	for i := len(p.segments) - 1; i >= 0; i-- {
 		sum := w.bucket(1<<i, tile)

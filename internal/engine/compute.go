@@ -22,8 +22,8 @@ type segment struct {
 	out []byte
 }
 
-// A stretch is what segments must have in common to share a pass.
-type stretch struct {
+// A passKey is what segments must have in common to share a pass.
+type passKey struct {
 	firstRow    *[]byte
 	rows, parts int
 	from        int64
@@ -33,13 +33,13 @@ type stretch struct {
 // rows, it reads those once. It fails with ctx's error, or with [ErrFault].
 func Compute(ctx context.Context, ranges []Range) error {
 	var passes []*pass
-	sharing := map[stretch]*pass{}
+	sharing := map[passKey]*pass{}
 	for _, r := range ranges {
 		offset, out := r.Offset, r.Out
 		for i := range r.Answer.Head {
 			sum := &r.Answer.Head[i]
 			if size := min(sum.Length-offset, int64(len(out))); size > 0 {
-				key := stretch{&r.Rows[0], len(r.Rows), sum.Rule.parts(), offset}
+				key := passKey{&r.Rows[0], len(r.Rows), sum.Rule.parts(), offset}
 				if sharing[key] == nil {
 					sharing[key] = &pass{rows: r.Rows, parts: key.parts, from: offset}
 					passes = append(passes, sharing[key])
@@ -63,10 +63,12 @@ func Compute(ctx context.Context, ranges []Range) error {
 	return ctx.Err()
 }
 
-// divide splits a pass into those that are cheapest, and runs them.
+// divide splits a pass into groups of segments that the cheapest method can take at
+// once, and runs each.
 func (p *pass) divide(ctx context.Context) error {
 	method, most, leastRows := p.cheapest()
-	// Past the shared offsets so few rows are left that each sum is quicker alone.
+	// The group shares only the offsets that at least leastRows rows reach. After
+	// those, each sum is quicker alone.
 	var shared int64
 	if leastRows <= len(p.rows) {
 		shared = max(PartSize(int64(len(p.rows[leastRows-1])), p.parts)-p.from, 0)
@@ -93,7 +95,8 @@ func (p *pass) divide(ctx context.Context) error {
 }
 
 // cheapest picks a method, how many sums it takes at once, and how many rows it
-// needs to repay its set-up. Costs count in readings of all the rows.
+// needs to repay its set-up. The unit of cost is one reading of all the rows, and
+// apart is the cost of computing each sum alone.
 func (p *pass) cheapest() (m method, most, leastRows int) {
 	count := float64(len(p.segments))
 	var apart float64

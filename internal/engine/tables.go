@@ -4,8 +4,8 @@ import "github.com/semantic-pir/sempir/internal/xor"
 
 const (
 	maxTableSums = 64
-	// From manyRows on, reading long runs of each row gains more than it costs
-	// that the sums of a wideTile outgrow the second-level cache.
+	// A wideTile reads longer runs of each row, but its sums outgrow the second-level
+	// cache. From manyRows on, the gain is greater than the loss.
 	manyRows = 4096
 	wideTile = 32 << 10
 )

@@ -26,7 +26,7 @@ type worker struct {
 	numbers  []byte // of the buckets, for cut
 	batch    xor.Batch
 	gathered [2][xor.BatchRows][]byte
-	crowded  bool // whether the workers take up all cores
+	parallel bool // whether it is one of several, which may take up all cores
 }
 
 var workers = sync.Pool{New: func() any { return new(worker) }}
@@ -34,19 +34,19 @@ var workers = sync.Pool{New: func() any { return new(worker) }}
 // inParallel runs work on several goroutines, this one among them.
 func inParallel(ctx context.Context, count int, work func(*worker)) error {
 	if count == 1 {
-		return cmp.Or(employ(work, false), ctx.Err())
+		return cmp.Or(runWorker(work, false), ctx.Err())
 	}
 	errs := make([]error, count)
 	var others sync.WaitGroup
 	for i := range count - 1 {
-		others.Go(func() { errs[i+1] = employ(work, true) })
+		others.Go(func() { errs[i+1] = runWorker(work, true) })
 	}
-	errs[0] = employ(work, true)
+	errs[0] = runWorker(work, true)
 	others.Wait()
 	return cmp.Or(cmp.Or(errs...), ctx.Err())
 }
 
-func employ(work func(*worker), crowded bool) (err error) {
+func runWorker(work func(*worker), parallel bool) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		switch cause := recover().(type) {
@@ -58,7 +58,7 @@ func employ(work func(*worker), crowded bool) (err error) {
 		}
 	}()
 	w := workers.Get().(*worker)
-	w.crowded = crowded
+	w.parallel = parallel
 	work(w)
 	// Forget the rows, so that the pool keeps none alive.
 	w.summer = xor.Summer{}
@@ -69,9 +69,10 @@ func employ(work func(*worker), crowded bool) (err error) {
 	return nil
 }
 
-// yield lets short jobs past a long one, which would hold a core for 10 ms at a time.
+// yield lets other goroutines run. Without it a long pass would hold every core for
+// the scheduler's 10 ms at a time, and short answers would wait for that.
 func (w *worker) yield() {
-	if w.crowded {
+	if w.parallel {
 		runtime.Gosched()
 	}
 }

@@ -71,8 +71,8 @@ func (s *Summer) advance() {
 	s.groups[s.open&1].fold(sources)
 }
 
-// fold empties the group into its result. It works in stretches, over each of
-// which the same sources are still going.
+// fold empties the group into its result. It cuts the result wherever a source
+// ends, so that each call of the kernel has sources that all reach its end.
 func (g *group) fold(next [][]byte) {
 	if g.count == 0 {
 		return
@@ -82,7 +82,7 @@ func (g *group) fold(next [][]byte) {
 		live, end = g.slots[:1+g.count], min(end, len(g.slots[0]))
 	}
 	g.count = 0
-	// Up to turn, prefetching stays within these sources. Then it moves on.
+	// Up to the offset turn it prefetches from these sources, and then from next.
 	turn := max(g.longest-prefetchDistance, 0)
 	for at := 0; ; live, end = longerThan(live, at) {
 		if stop := min(end, turn); at < stop {
