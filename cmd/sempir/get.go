@@ -145,6 +145,7 @@ func standIns(missing []selection.Term) (names []string) {
 func (d *download) fetch(cmd *cobra.Command, client *pirhttp.Client, work worklist) error {
 	var quiet time.Time // when the last retrieval had ended
 	saved := map[string]bool{}
+	chosenFrom, superseded := client.Manifest().Digest(), client.Superseded()
 	d.servers.bar.label = "fetching"
 	err := client.FetchAll(cmd.Context(), work.names, func(name string, content io.WriterTo) error {
 		if quiet.IsZero() {
@@ -160,6 +161,12 @@ func (d *download) fetch(cmd *cobra.Command, client *pirhttp.Client, work workli
 		quiet = time.Now()
 	}
 	defer evenOutSaving(quiet)
+	if !superseded {
+		noteSuperseded(cmd, client)
+	}
+	if client.Manifest().Digest() != chosenFrom {
+		note(cmd, "warning: the catalogue changed during the download; folders, patterns and local files were matched against the old one")
+	}
 	return d.conclude(cmd, work, saved, err)
 }
 

@@ -53,7 +53,7 @@ func TestScripts(t *testing.T) {
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"serve": serve, "reload": reload, "terminate": terminate, "tamper": tamper, "certificate": certificate, "fill": fill,
 			"await": awaitLine, "kill9": kill9, "crowd": crowd, "limit": limit, "meter": meter, "moved": moved, "request": request,
-			"stall": stall, "interrupt": interrupt,
+			"reload-late": reloadLate, "stall": stall, "interrupt": interrupt,
 		},
 	})
 }

@@ -61,6 +61,21 @@ func limit(ts *testscript.TestScript, _ bool, args []string) {
 	})
 }
 
+// reload-late NAME URL SERVER... sets $NAME to a proxy that reloads those servers just
+// before it passes its first manifest on.
+func reloadLate(ts *testscript.TestScript, _ bool, args []string) {
+	var once sync.Once
+	proxy(ts, args[0], args[1], func(r *http.Request, _ *httptest.ResponseRecorder) {
+		if r.URL.Path == "/v1/manifest" {
+			once.Do(func() {
+				for _, server := range args[2:] {
+					reload(ts, false, []string{server})
+				}
+			})
+		}
+	})
+}
+
 type requests struct {
 	sync.Mutex
 	lines []string
