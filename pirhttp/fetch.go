@@ -45,9 +45,10 @@ func (c *Client) Fetch(ctx context.Context, name string) ([]byte, error) {
 }
 
 // FetchTo is [Client.Fetch] for files of any length, in bounded memory. Long
-// answers wait in a nameless file in [os.TempDir], which needs room for the whole
-// download. Nothing is written to w until the network is quiet and the file has
-// been verified.
+// answers wait in a nameless file in [os.TempDir], or in /var/tmp if Linux holds
+// that folder in memory and TMPDIR is not set. It needs space for the whole
+// download, and for a bundle's room besides. Nothing is written to w until the
+// network is quiet and the file has been verified.
 //
 // The time that w takes shows the file's length to a server that sees the caller's
 // next request. For several files, use [Client.FetchAll].

@@ -42,7 +42,6 @@ type pipeline struct {
 // in flight finish.
 func (p *pipeline) run(ctx context.Context) (policy.Reply, error) {
 	defer p.server.KeepConnections()()
-	defer p.server.KeepConnections()()
 	p.answered = make([]bool, len(p.retrievals))
 	inFlight := make(chan struct{}, maxInFlight)
 	var requests sync.WaitGroup
