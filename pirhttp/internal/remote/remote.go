@@ -33,6 +33,7 @@ type Server struct {
 	spares       bool
 	limits       retryLimits
 	throttle     throttle
+	traffic      traffic
 
 	// formats is wire.FormatsHeader of the last reply with status 200. It is nil
 	// until there has been one.

@@ -18,6 +18,7 @@ type failureKind int
 const (
 	permanent   failureKind = iota // the same request would fail again
 	stalled                        // the stall timeout has passed, which was wait enough
+	crowded                        // the same, but the client's other queries may have been in the way
 	failed                         // 408, 500, 502, 504, a broken pack, or a lost connection
 	busy                           // 429, or any other 503
 	interrupted                    // the connection was lost after part of the reply had come
@@ -30,7 +31,8 @@ type retryLimit struct {
 	// pause comes before the first retry. It doubles each time, up to maxDoublings
 	// times, and Retry-After replaces it.
 	pause time.Duration
-	// time is how long the failed requests and the pauses may take together.
+	// time is how long the failed requests and the pauses may take together, or 0
+	// if only their number counts.
 	time time.Duration
 }
 
@@ -58,12 +60,14 @@ func limitsFor(c Config) retryLimits {
 			failed:      {count: 2, pause: unit / 4, time: 2 * time.Second},
 			busy:        {count: 4, pause: unit, time: 6 * time.Second},
 			interrupted: {count: 5},
+			crowded:     {count: 1},
 		}
 	}
 	return retryLimits{
 		failed:      {count: 5, pause: unit, time: long},
 		busy:        {count: 8, pause: unit, time: long},
 		interrupted: {count: 5},
+		crowded:     {count: 1},
 	}
 }
 
@@ -149,10 +153,11 @@ func (r *retries) next(kind failureKind, err error, took time.Duration) (time.Du
 			return 0, fmt.Errorf("%w; it asks for a wait of %v", err, pause)
 		}
 	}
-	if kind != interrupted { // time in which bytes came was not wasted
+	timed := limit.time > 0
+	if timed {
 		r.spent += took + pause
 	}
-	if r.counts[kind] == limit.count || r.total == maxRetries || kind != interrupted && r.spent > limit.time {
+	if r.counts[kind] == limit.count || r.total == maxRetries || timed && r.spent > limit.time {
 		if r.total > 0 {
 			err = fmt.Errorf("%w (tried %d times)", err, r.total+1)
 		}

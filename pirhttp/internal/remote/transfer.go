@@ -72,8 +72,9 @@ func (t *transfer) run(ctx context.Context) error {
 		if err := place.await(ctx); err != nil {
 			return retries.canceled(err)
 		}
-		began, received, answers := time.Now(), t.received, s.throttle.answered()
+		began, received, answers, hadCompany := time.Now(), t.received, s.throttle.answered(), s.traffic.enter()
 		err := s.send(ctx, request{method: http.MethodPost, route: wire.RouteAnswer, header: t.header(), body: t.Query}, t.read)
+		shared := hadCompany()
 		if err == nil {
 			place.succeed()
 			return nil
@@ -87,6 +88,8 @@ func (t *transfer) run(ctx context.Context) error {
 			kind = interrupted
 		case kind == stalled && othersAnswered && !t.begun:
 			kind = busy // it has kept this query in a queue behind the client's others
+		case kind == stalled && shared && !t.begun:
+			kind = crowded // queries that share a slow link may all be too slow
 		}
 		if t.received-milestone >= realProgress {
 			milestone, retries = t.received, s.newRetries()
@@ -98,7 +101,7 @@ func (t *transfer) run(ctx context.Context) error {
 			}
 			return err
 		}
-		if kind == busy {
+		if kind == busy || kind == crowded {
 			place.refuse()
 		}
 		if err := sleep(ctx, pause); err != nil {
