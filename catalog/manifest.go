@@ -54,6 +54,11 @@ func (m *Manifest) Digest() Digest { return m.orZero().digest }
 // scheme for. The name may be in any Unicode normal form. If there is no such
 // file, the error wraps [fs.ErrNotExist].
 func (m *Manifest) Lookup(name string) (int, error) {
+	// Normalizing takes longer for some names than for others, and a server can time a
+	// client. A name that is spelled as in the manifest does not need it.
+	if i, found := search(m.orZero().files, name); found {
+		return i, nil
+	}
 	if i, found := search(m.orZero().files, folder.Normalize(name)); found {
 		return i, nil
 	}

@@ -19,10 +19,10 @@ func (c *call) attempt(ctx context.Context, step policy.Step) error {
 		c.job.restart()
 		c.store.Clear()
 	}
-	c.drawnFor = c.listing
+	c.drawnFor, c.arrived = c.listing, false
 	c.store.Begin()
 	servers := slices.Collect(step.Servers.All())
-	classes, err := c.job.draw(c.listing, len(servers), c.store)
+	classes, err := c.job.draw(ctx, c.listing, len(servers), c.store)
 	if err != nil {
 		return err
 	}
@@ -54,7 +54,8 @@ func (c *call) attempt(ctx context.Context, step policy.Step) error {
 		return err
 	}
 	c.policy.Report(step, replies, verdict)
-	if c.corrupt = c.corrupt || verdict == policy.Corrupt; verdict == policy.Verified {
+	c.corrupt = c.corrupt || verdict == policy.Corrupt
+	if c.arrived = verdict == policy.Verified; c.arrived {
 		c.updateStanding(step.Servers)
 	}
 	return nil

@@ -24,6 +24,7 @@ type call struct {
 	failures map[int]error // by server, of its latest request
 	blamed   policy.Set
 	corrupt  bool // whether some answers did not add up
+	arrived  bool // whether the last attempt brought all files
 }
 
 func (c *Client) newCall(j job, s *store.Store) *call {
@@ -40,7 +41,15 @@ func (c *Client) newCall(j job, s *store.Store) *call {
 	return r
 }
 
-func (c *call) run(ctx context.Context) (err error) {
+func (c *call) run(ctx context.Context) error {
+	err := c.takeSteps(ctx)
+	if err != nil && c.arrived {
+		c.job.restart() // the policy did not accept the files, since their catalogue may be obsolete
+	}
+	return err
+}
+
+func (c *call) takeSteps(ctx context.Context) (err error) {
 	for err == nil {
 		step := c.policy.Next()
 		switch {

@@ -65,7 +65,7 @@ func (c *Client) FetchTo(ctx context.Context, w io.Writer, name string) error {
 // FetchAll is [Client.FetchTo] for several files, which all come from one catalogue.
 // It keeps up to 32 requests in flight at each server. Once the last has ended, it
 // calls save for each verified file, in the order of names. The content is valid
-// during that call.
+// during that call. The queries of many files wait in a temporary file too.
 //
 // The servers learn the number of files, but not their order or the time that saving
 // takes. With size classes they learn the number in each class, which extra
@@ -89,7 +89,7 @@ func (c *Client) FetchAll(ctx context.Context, names []string, save func(name st
 	j, s := c.newJob(ctx, names), new(store.Store)
 	defer s.Close()
 	err := c.newCall(j, s).run(ctx)
-	return join(append(deliver(j, names, save), err)...)
+	return errors.Join(append(deliver(j, names, save), err)...)
 }
 
 func (c *Client) newJob(ctx context.Context, names []string) job {

@@ -2,6 +2,7 @@ package pirhttp
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"math"
@@ -19,7 +20,7 @@ import (
 type job interface {
 	// draw adds fresh retrievals to the store for all that is not verified yet, and
 	// returns their classes.
-	draw(l *listing, servers int, s *store.Store) ([]wire.Class, error)
+	draw(ctx context.Context, l *listing, servers int, s *store.Store) ([]wire.Class, error)
 	// restart forgets what has arrived, since all files must be from one catalogue.
 	restart()
 	// result returns what has come of the i-th name. Both are nil if its retrieval did
@@ -80,12 +81,15 @@ func roundUpClasses(orders []order) (rounded []order) {
 	return rounded
 }
 
-func (j *filesJob) draw(l *listing, servers int, s *store.Store) (classes []wire.Class, err error) {
+func (j *filesJob) draw(ctx context.Context, l *listing, servers int, s *store.Store) (classes []wire.Class, err error) {
 	if j.orders == nil {
 		j.placeOrders(l)
 	}
 	for i := range j.orders {
 		if o := &j.orders[i]; !o.retrieval.Verified() {
+			if ctx.Err() != nil {
+				return nil, ctx.Err()
+			}
 			if err := o.draw(j.names[o.name], l, servers, s); err != nil {
 				return nil, err
 			}

@@ -2,6 +2,7 @@ package pirhttp
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"time"
@@ -27,7 +28,7 @@ type bundleJob struct {
 	outgrown  error   // if the files of a new catalogue do not fit
 }
 
-func (j *bundleJob) draw(l *listing, servers int, s *store.Store) ([]wire.Class, error) {
+func (j *bundleJob) draw(ctx context.Context, l *listing, servers int, s *store.Store) ([]wire.Class, error) {
 	bundle, err := l.bundleFor(servers)
 	if err != nil {
 		return nil, err
@@ -42,7 +43,10 @@ func (j *bundleJob) draw(l *listing, servers int, s *store.Store) ([]wire.Class,
 	}
 	grid := bundle.ladder.RoundUp(j.room)
 	// A server sees the pause before its query, so few names take as long as a room full.
-	pace.Wait(time.Now().Add(-lookingUp), 100*time.Microsecond+time.Duration(grid.Slots())*3*time.Microsecond)
+	pace.WaitUnlessDone(ctx, time.Now().Add(-lookingUp), 100*time.Microsecond+time.Duration(grid.Slots()+bundle.empty)*5*time.Microsecond)
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
 	if err := l.options.checkMemory(s, min(grid.Room(), l.longest)); err != nil {
 		return nil, err
 	}
@@ -64,7 +68,7 @@ func (j *bundleJob) draw(l *listing, servers int, s *store.Store) ([]wire.Class,
 	}
 	if j.first = cmp.Or(j.first, l); j.first != l {
 		// This is ample for two tries at a query, and hides whether it took them.
-		pace.Wait(start, 10*time.Millisecond+time.Duration(grid.Slots())*16*time.Microsecond+time.Duration(servers*len(queries[0]))*100*time.Nanosecond)
+		pace.WaitUnlessDone(ctx, start, 10*time.Millisecond+time.Duration(grid.Slots())*16*time.Microsecond+time.Duration(servers*len(queries[0]))*100*time.Nanosecond)
 	}
 	set.Room, set.Slots, set.Longest = grid.Room(), grid.Slots(), min(grid.Room(), l.longest)
 	j.retrieval = s.AddSet(set, queries, secret)

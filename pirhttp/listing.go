@@ -44,6 +44,7 @@ type classScheme struct {
 type bundleScheme struct {
 	*sempir.Bundle
 	ladder slots.Ladder
+	empty  int // the number of empty files, which fit in any room
 }
 
 func newListing(m *catalog.Manifest, servers int, options *ClientOptions) (*listing, error) {
@@ -157,6 +158,11 @@ func (l *listing) bundleFor(servers int) (_ *bundleScheme, err error) {
 	}
 	if b.ladder, err = slots.NewLadder(lengths); err != nil {
 		return nil, err
+	}
+	for _, length := range lengths {
+		if length == 0 {
+			b.empty++
+		}
 	}
 	l.bundles[servers] = b
 	return b, nil

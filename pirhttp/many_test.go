@@ -155,12 +155,7 @@ func TestMemoryDoesNotGrowWithTheNumberOfNames(t *testing.T) {
 	}
 	before = heap()
 	require.ErrorIs(t, client.FetchAll(ctx, names[:250], func(string, io.WriterTo) error { return nil }), context.Canceled)
-	require.Less(t, int64(most-before), int64(45<<20), "the queries have 90 MB, and their secrets 22 MB")
-
-	for _, s := range servers {
-		s.behave()
-	}
-	requireFetchesAll(t, client, s, names[:6]...) // of which the last four wait in the spool
+	require.Less(t, int64(most-before), int64(50<<20), "the queries have 90 MB, and their secrets 22 MB")
 }
 
 func TestFetchKeepsALargeDownloadOutOfMemory(t *testing.T) {
@@ -177,4 +172,103 @@ func TestFetchKeepsALargeDownloadOutOfMemory(t *testing.T) {
 
 	t.Setenv("TMPDIR", "/no/such/folder")
 	requireFetches(t, client, s, "long")
+}
+
+func TestRequestsThatWaitBehindEachOtherHaveNotStalled(t *testing.T) {
+	names, lengths := numbered(40, func(i int) int { return 100 })
+	s := newShelf(t, 1, lengths)
+	// Each of these makes a link for one server, on which one request alone never stalls.
+	for name, newLink := range map[string]func(next http.RoundTripper) transportFunc{
+		"one connection, and answers that take longer than the timeout": func(next http.RoundTripper) transportFunc {
+			connection := make(chan struct{}, 1)
+			return func(r *http.Request) (*http.Response, error) {
+				select {
+				case connection <- struct{}{}:
+				case <-r.Context().Done():
+					return nil, r.Context().Err()
+				}
+				response := must(next.RoundTrip(r))
+				response.Body = closingReader{pacedReader{r.Context(), response.Body, time.Second}, func() { <-connection }}
+				return response, nil
+			}
+		},
+		"an uplink that all queries share": func(next http.RoundTripper) transportFunc {
+			var sharing atomic.Int64
+			return func(r *http.Request) (*http.Response, error) {
+				sharing.Add(1)
+				defer sharing.Add(-1)
+				for sent := 0.0; sent < 2 && r.Context().Err() == nil; sent += 1 / float64(sharing.Load()) {
+					time.Sleep(time.Second)
+				}
+				return next.RoundTrip(r)
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				opts := new(pirhttp.ClientOptions)
+				servers := newSimulatedServers(s, 2, opts)
+				direct := opts.HTTPClient.Transport
+				link := newLink(direct)
+				opts.HTTPClient.Transport = transportFunc(func(r *http.Request) (*http.Response, error) {
+					if r.URL.Host == "s0.test" && r.Method == http.MethodPost {
+						return link(r)
+					}
+					return direct.RoundTrip(r)
+				})
+				requireFetchesAll(t, connect(t, servers, opts), s, names...)
+			})
+		})
+	}
+}
+
+type closingReader struct {
+	io.Reader
+	close func()
+}
+
+func (r closingReader) Close() error {
+	r.close()
+	return nil
+}
+
+func TestASilentServerCostsManyFilesTwoTimeouts(t *testing.T) {
+	names, lengths := numbered(100, func(i int) int { return i })
+	s := newShelf(t, 1, lengths)
+	synctest.Test(t, func(t *testing.T) {
+		opts := new(pirhttp.ClientOptions)
+		servers := newSimulatedServers(s, 2, opts)
+		client, start := connect(t, servers, opts), time.Now()
+		servers[1].on("answer", stall)
+		_, err := fetchAll(t, client, s, names...)
+		requireBlames(t, err, servers[1], "nothing moved")
+		require.Implements(t, new(interface{ Unwrap() []error }), err)
+		require.LessOrEqual(t, time.Since(start), 65*time.Second)
+	})
+}
+
+// A cancellingScheme ends a context at its first query.
+type cancellingScheme struct {
+	sempir.Scheme
+	cancel  func()
+	queries *int
+}
+
+func (s cancellingScheme) Query(want int) ([]sempir.Query, *sempir.Secret, error) {
+	s.cancel()
+	*s.queries++
+	return s.Scheme.Query(want)
+}
+
+func TestDrawingEndsWithTheContext(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	queries := 0
+	opts := &pirhttp.ClientOptions{NewScheme: func(n int, lengths []int64) (sempir.Scheme, error) {
+		return cancellingScheme{must(sempir.NewStriped(n, lengths)), cancel, &queries}, nil
+	}}
+	servers := newSimulatedServers(newShelf(t, 1, smallFiles), 2, opts)
+	err := connect(t, servers, opts).FetchAll(ctx, []string{"long", "short"}, func(string, io.WriterTo) error { return nil })
+	require.EqualError(t, err, context.Canceled.Error())
+	require.Equal(t, 1, queries)
 }

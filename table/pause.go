@@ -19,14 +19,5 @@ const (
 // pause stretches the work that began at start to a time that depends only on the
 // number of keys. Many keys make it long, so a cancelled context ends it.
 func pause(ctx context.Context, start time.Time, keys int, perKey time.Duration) {
-	const exactPart = 10 * time.Millisecond // is left to pace, which ends on time
-	length := pausePerCall + time.Duration(keys)*perKey
-	if coarse := length - exactPart - time.Since(start); coarse > 0 {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(coarse):
-		}
-	}
-	pace.Wait(start, length)
+	pace.WaitUnlessDone(ctx, start, pausePerCall+time.Duration(keys)*perKey)
 }

@@ -3,6 +3,7 @@
 package pace
 
 import (
+	"context"
 	"runtime"
 	"time"
 )
@@ -12,6 +13,19 @@ const (
 	// maxStill equal readings in a row mean that the clock is coarse, or simulated.
 	maxStill = 1000
 )
+
+// WaitUnlessDone is [Wait] for long steps, which a cancelled context ends early.
+func WaitUnlessDone(ctx context.Context, start time.Time, step time.Duration) {
+	const exactPart = 10 * time.Millisecond // is left to Wait, which ends on time
+	if coarse := step - exactPart - time.Since(start); coarse > 0 {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(coarse):
+		}
+	}
+	Wait(start, step)
+}
 
 // Wait sleeps until a step has passed since start. If the work took longer than
 // that, it sleeps until two steps have passed, or four, and so on, so that a

@@ -144,11 +144,8 @@ func (c *Call) all() Set { return FirstN(c.Servers) }
 // Next returns the step to take. It changes nothing.
 func (c *Call) Next() Step {
 	accept, giveUp := Step{Action: Accept, Catalog: c.loaded}, Step{Action: GiveUp}
-	switch {
-	case c.arrived && !c.doubted:
+	if c.arrived && !c.doubted {
 		return accept
-	case c.arrived:
-		giveUp = accept // nothing better than the files at hand can be had
 	}
 	if c.attempts == MaxAttempts || !c.couldBeFaulty(Set{}) {
 		return giveUp

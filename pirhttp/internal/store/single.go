@@ -28,7 +28,7 @@ func (s *Store) AddSingle(single Single, queries []sempir.Query, secret *sempir.
 		return r, nil
 	}
 	for _, q := range queries {
-		area, err := s.put(q)
+		area, err := s.queries.put(q)
 		if err != nil {
 			return nil, err
 		}
@@ -42,7 +42,7 @@ func (s *Store) AddSingle(single Single, queries []sempir.Query, secret *sempir.
 			return nil, err
 		}
 		r.secret = nil
-		r.spooledSecret, err = s.put(exported)
+		r.spooledSecret, err = s.queries.put(exported)
 		return r, err
 	}
 	return r, nil // the secret of the caller's own scheme could not be imported again

@@ -28,28 +28,41 @@ type Store struct {
 	// then stay in memory too, unless they are over twice as long as a file can be.
 	InMemory bool
 
-	spool   spool.Spool
-	start   spool.Mark   // of the present attempt
-	attempt []*Retrieval // those of the present attempt
-	held    int64        // see maxHeldQueries
+	// Queries and their secrets have a spool of their own, so that they cannot push
+	// short answers onto the disk.
+	answers, queries attemptSpool
+	attempt          []*Retrieval // those of the present attempt
+	held             int64        // see maxHeldQueries
+}
+
+// An attemptSpool remembers where the present attempt begins.
+type attemptSpool struct {
+	spool.Spool
+	start spool.Mark
 }
 
 // Begin starts an attempt. It keeps the verified retrievals of earlier ones.
 func (s *Store) Begin() {
-	if !slices.ContainsFunc(s.attempt, (*Retrieval).Verified) {
-		s.spool.Rewind(s.start)
+	keep := slices.ContainsFunc(s.attempt, (*Retrieval).Verified)
+	for _, each := range []*attemptSpool{&s.answers, &s.queries} {
+		if !keep {
+			each.Rewind(each.start)
+		}
+		each.start = each.Mark()
 	}
-	s.start, s.attempt = s.spool.Mark(), nil
+	s.attempt = nil
 }
 
-// Clear drops all retrievals.
+// Clear drops all retrievals, when the next attempt begins.
 func (s *Store) Clear() {
-	s.start, s.attempt, s.held = spool.Mark{}, nil, 0
-	s.spool.Rewind(s.start)
+	s.answers.start, s.queries.start, s.attempt, s.held = spool.Mark{}, spool.Mark{}, nil, 0
 }
 
-// Close releases the temporary file.
-func (s *Store) Close() { s.spool.Close() }
+// Close releases the temporary files.
+func (s *Store) Close() {
+	s.answers.Close()
+	s.queries.Close()
+}
 
 // Reserve makes room for the answers to all retrievals that were added since Begin,
 // and returns those. A lack of room thus shows before any query is sent.
@@ -71,7 +84,7 @@ func (s *Store) Reserve() ([]*Retrieval, error) {
 		s.attempt[0].reserveInMemory()
 		return s.attempt, nil
 	}
-	areas, err := s.reserve(sizes...)
+	areas, err := s.answers.reserve(sizes...)
 	if err != nil && forMemory { // a program that has no temporary folder may still have the memory
 		s.attempt[0].reserveInMemory()
 		return s.attempt, nil
@@ -87,8 +100,8 @@ func (s *Store) Reserve() ([]*Retrieval, error) {
 	return s.attempt, nil
 }
 
-func (s *Store) reserve(sizes ...int64) ([]spool.Area, error) {
-	areas, err := s.spool.Reserve(sizes)
+func (s *attemptSpool) reserve(sizes ...int64) ([]spool.Area, error) {
+	areas, err := s.Reserve(sizes)
 	if errors.Is(err, spool.ErrNoRoom) {
 		return nil, fmt.Errorf("%w: %w", sempir.ErrLimit, err)
 	} else if err != nil {
@@ -97,10 +110,13 @@ func (s *Store) reserve(sizes ...int64) ([]spool.Area, error) {
 	return areas, nil
 }
 
-// put writes some bytes to the spool.
-func (s *Store) put(data []byte) (spool.Area, error) {
+// put keeps some bytes for later. Without a temporary folder it keeps them in memory,
+// since a program that fetches only short files may have none.
+func (s *attemptSpool) put(data []byte) (spool.Area, error) {
 	areas, err := s.reserve(int64(len(data)))
-	if err != nil {
+	if errors.Is(err, spool.ErrDisk) {
+		areas = []spool.Area{spool.InMemory(int64(len(data)))}
+	} else if err != nil {
 		return nil, err
 	}
 	if _, err := areas[0].Write(data); err != nil {

@@ -106,3 +106,29 @@ func TestEverySetFillsItsRoom(t *testing.T) {
 		}
 	}
 }
+
+func TestQueriesBeyondMemoryComeBackWithOrWithoutATemporaryFolder(t *testing.T) {
+	c := load(t)
+	m := c.Manifest()
+	scheme := must(sempir.NewStriped(2, m.Lengths()))
+	for _, folder := range []string{t.TempDir(), "/no/such/folder"} {
+		t.Setenv("TMPDIR", folder)
+		var s Store
+		defer s.Close()
+		must(s.queries.put(make([]byte, 16<<20))) // all that a spool holds in memory
+		s.held = maxHeldQueries
+		for i, file := range m.Files() {
+			queries, secret, err := scheme.Query(i)
+			require.NoError(t, err)
+			must(s.AddSingle(Single{scheme, m, i, file, 200_000}, queries, secret))
+		}
+		for i, r := range must(s.Reserve()) {
+			require.Equal(t, i > 0, r.secret == nil)
+			for server := range 2 {
+				require.NoError(t, c.Database().WriteAnswer(t.Context(), r.Sink(server), must(r.Query(server))))
+			}
+			require.NoError(t, r.Check())
+			require.True(t, bytes.Equal(content(i), must(r.File(0).Bytes())))
+		}
+	}
+}
