@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"time"
 
 	"github.com/semantic-pir/sempir/pirhttp/internal/wire"
 )
@@ -37,15 +38,16 @@ func (e *readError) Unwrap() error { return e.error }
 func (s *Server) send(ctx context.Context, req request, read replyReader) (err error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	moved, stop := s.watch(func() {
+	watchdog := time.AfterFunc(s.stallTimeout, func() {
 		cancel(fmt.Errorf("nothing moved for %v: %w", s.stallTimeout, os.ErrDeadlineExceeded))
 	})
-	defer stop()
+	defer watchdog.Stop()
 	defer func() {
 		if err != nil && ctx.Err() != nil {
 			err = context.Cause(ctx)
 		}
 	}()
+	moved := observer(func(int) { watchdog.Reset(s.stallTimeout) })
 
 	outgoing, err := s.build(ctx, req, moved)
 	if err != nil {

@@ -89,7 +89,7 @@ func (t *transfer) run(ctx context.Context) error {
 		case kind == stalled && othersAnswered && !t.begun:
 			kind = busy // it has kept this query in a queue behind the client's others
 		case kind == stalled && shared && !t.begun:
-			kind = crowded // queries that share a slow link may all be too slow
+			kind = crowded // so it goes again, with fewer beside it
 		}
 		if t.received-milestone >= realProgress {
 			milestone, retries = t.received, s.newRetries()
