@@ -16,3 +16,6 @@ func Body(q Query) []byte {
 	}
 	return q[format2HeaderSize:]
 }
+
+// Choices returns the recording of random choices that an exported secret holds.
+func Choices(s *Secret) []byte { return s.open().choices }

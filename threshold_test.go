@@ -3,6 +3,7 @@ package sempir_test
 import (
 	"fmt"
 	"math/big"
+	"math/bits"
 	"slices"
 	"testing"
 
@@ -10,6 +11,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/semantic-pir/sempir"
+	"github.com/semantic-pir/sempir/internal/draw"
+	"github.com/semantic-pir/sempir/internal/field"
 	"github.com/semantic-pir/sempir/internal/subsets"
 )
 
@@ -37,6 +40,42 @@ func TestThresholdReturnsTheMessageAtItsPrice(t *testing.T) {
 		require.LessOrEqual(t, w.Download().Cmp(most), 0)
 		require.GreaterOrEqual(t, w.Download().Cmp(must(sempir.MinDownloadColluding(w.n, colluding, w.lengths))), 0)
 	})
+}
+
+// An exported secret holds the choices in the order in which they were made, so
+// that order is part of its format: T elements for one block after another.
+func TestLongQueriesOfThresholdFollowTheirChoices(t *testing.T) {
+	const messages, want = 4200, 4199
+	for _, c := range [][2]int{{3, 1}, {5, 3}, {9, 7}, {16, 14}} {
+		n, colluding := c[0], c[1]
+		w := threshold(colluding).world(n, slices.Repeat([]int64{1}, messages)...)
+		queries, _ := w.queries(want, newSource(1))
+		f, source, blocks := field.Field(bits.Len(uint(n-1))), newSource(1), n-colluding
+		for block := range messages * blocks {
+			coefficients := make([]int, n)
+			for j := range colluding {
+				coefficients[j] = source.Below(f.Size())
+			}
+			if block/blocks == want {
+				coefficients[colluding+block%blocks] = 1
+			}
+			for server, q := range queries {
+				value := 0
+				for _, coefficient := range slices.Backward(coefficients) {
+					value = f.Mul(value, server) ^ coefficient
+				}
+				if got := digitAt(sempir.Body(q), int(f), block); got != value {
+					t.Fatalf("N = %d: server %d has %d for block %d, and not %d", n, server, got, block, value)
+				}
+			}
+		}
+
+		// Real randomness is drawn in bulk, and must be recorded in that same order.
+		queries, secret, err := w.Query(want)
+		require.NoError(t, err)
+		again, _ := w.queries(want, draw.Replay(sempir.Choices(secret)))
+		require.Equal(t, queries, again)
+	}
 }
 
 func TestTheoremTheBoundForColludingServers(t *testing.T) {
