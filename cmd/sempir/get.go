@@ -4,6 +4,8 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"os"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -60,6 +62,7 @@ func (d *download) run(cmd *cobra.Command, args []string) error {
 	if err := d.servers.prepare(cmd); err != nil {
 		return err
 	}
+	defer limitMemory(d.servers.options.MaxManifestSize)()
 	// Reading lists and hashing files take a time that no server should see.
 	terms, err := d.wanted.terms(cmd, args)
 	if err != nil {
@@ -83,6 +86,17 @@ func (d *download) run(cmd *cobra.Command, args []string) error {
 		}
 	}
 	return d.fetch(cmd, client, work)
+}
+
+// limitMemory has garbage collected in time to stay under 128 MiB. A long manifest
+// with many names keeps over half of that in use, and Go would let it double. The
+// limit is soft, and gives way to a larger --max-manifest-size and to GOMEMLIMIT.
+func limitMemory(maxManifestSize int64) (undo func()) {
+	if os.Getenv("GOMEMLIMIT") != "" {
+		return func() {}
+	}
+	old := debug.SetMemoryLimit(max(100<<20, 3*min(maxManifestSize, 1<<40)))
+	return func() { debug.SetMemoryLimit(old) }
 }
 
 // choose does all the work between connecting and asking whose time depends on the
