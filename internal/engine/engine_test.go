@@ -273,6 +273,16 @@ func TestSumsThatShareDigits(t *testing.T) {
 		got := make([]byte, len(want))
 		require.NoError(t, engine.Compute(t.Context(), []engine.Range{{Rows: rows, Answer: answer, Out: got}}))
 		require.True(t, bytes.Equal(want, got), "%d sums", width)
+
+		const skipped = 5
+		var ends []engine.Range
+		for i := range int64(width) {
+			ends = append(ends, engine.Range{Rows: rows, Answer: answer, Offset: i*length + skipped, Out: make([]byte, length-skipped)})
+		}
+		require.NoError(t, engine.Compute(t.Context(), ends))
+		for _, r := range ends {
+			require.True(t, bytes.Equal(want[r.Offset:][:len(r.Out)], r.Out), "%d sums, from offset %d", width, r.Offset)
+		}
 	}
 }
 
