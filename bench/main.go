@@ -17,7 +17,7 @@ import (
 )
 
 var (
-	only      = flag.String("only", "", "run only the sections whose names match this `regexp`")
+	only      = flag.String("only", performancePage, "run the sections whose names match this `regexp`; . is all")
 	rounds    = flag.Int("rounds", 15, "timed `rounds` of each measurement, of which the median counts")
 	charts    = flag.String("charts", "", "draw the charts into this `folder`")
 	sizes     = flag.String("sizes", "", "`file` of Debian's package sizes, one in a line and perhaps gzipped, for the sections on Debian")
@@ -64,6 +64,10 @@ var sections = []section{
 	{"installing with bundles", func() { install(pirhttp.ClientOptions{Bundle: true}) }},
 }
 
+// performancePage matches the sections whose figures docs/performance.md shows. The
+// others serve the other pages, or whoever tunes the code.
+const performancePage = `^(even|uneven|network|threshold|packs|memory|connect|many files|timing|timing of stripes)$`
+
 func main() {
 	log.SetFlags(0)
 	flag.Parse()
@@ -72,7 +76,11 @@ func main() {
 	}
 	wanted := must(regexp.Compile(*only))
 	if !slices.ContainsFunc(sections, func(s section) bool { return wanted.MatchString(s.name) }) {
-		log.Fatalf("-only %s matches no section", *only)
+		var names []string
+		for _, s := range sections {
+			names = append(names, s.name)
+		}
+		log.Fatalf("-only %s matches none of the sections %q", *only, names)
 	}
 	if *profile != "" {
 		check(pprof.StartCPUProfile(must(os.Create(*profile))))
@@ -83,7 +91,7 @@ func main() {
 		if wanted.MatchString(section.name) {
 			fmt.Printf("\n## %s\n", section.name)
 			runtime.GOMAXPROCS(2)
-			section.run()
+			fmt.Printf("\n(%.0f s)\n", milliseconds(section.run)/1000)
 			debug.FreeOSMemory()
 		}
 	}

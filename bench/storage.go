@@ -39,7 +39,7 @@ func longestFirst(messages [][]byte) [][]byte {
 	return slices.SortedStableFunc(slices.Values(messages), func(a, b []byte) int { return len(b) - len(a) })
 }
 
-// packed copies the messages into one stretch of the heap.
+// packed copies the messages into one allocation.
 func packed(messages [][]byte) (copies [][]byte) {
 	all := bytes.Join(messages, nil)
 	for _, message := range messages {

@@ -155,10 +155,12 @@ func timingOfStripes() {
 	}
 	client := must(pirhttp.Connect(ctx, urls, nil))
 	tiny, long := s.medianPauses(20**rounds, func(name string) {
-		check(client.FetchAll(ctx, []string{name, nameOf(5)}, func(string, io.WriterTo) error { return nil }))
+		for _, name := range []string{name, nameOf(5)} {
+			check(client.FetchAll(ctx, []string{name}, func(string, io.WriterTo) error { return nil }))
+		}
 	})
 	heading("pause", "tiny file, ms", "384 KiB file")
-	row("within `FetchAll`, on 12 files of 32 to 384 KiB at N = 4 | %.2f | %.2f", tiny, long)
+	row("between two `FetchAll` calls, on 12 files of 32 to 384 KiB at N = 4 | %.2f | %.2f", tiny, long)
 }
 
 // buildCommand builds the checkout's sempir in dir.
