@@ -34,7 +34,8 @@ func Lookup(ctx context.Context, c *pirhttp.Client, key string) ([]string, error
 
 // LookupAll is [Lookup] for several keys, and leaves the absent ones out of its
 // result. It makes one retrieval for each key, even for those that repeat or share
-// a bucket. After an error it returns nothing, lest a key be taken for absent.
+// a bucket, and all are answered from one version of the table. After an error it
+// returns nothing, lest a key be taken for absent.
 func LookupAll(ctx context.Context, c *pirhttp.Client, keys []string) (map[string][]string, error) {
 	if ctx == nil || c.Manifest() == nil {
 		return nil, fmt.Errorf("%w: the context or the client is nil or a zero value; use pirhttp.Connect", sempir.ErrInvalid)

@@ -61,6 +61,8 @@ func TestServersSeeTheSameForAllKeys(t *testing.T) {
 		"default":   {},
 		"classes":   {Classes: 4, Crowd: 1},
 		"cuts":      {Cuts: []int64{64, 1000}, Crowd: 1},
+		"bundle":    {Bundle: true},
+		"room":      {Room: 1 << 10},
 		"collusion": {Collusion: 2},
 		"spare":     {Spare: 1},
 	} {
@@ -122,14 +124,18 @@ func TestALookupFollowsAChangeOfCatalogue(t *testing.T) {
 			}
 			found, err := table.LookupAll(t.Context(), client, keys)
 			require.NoError(t, err)
-			if buckets == 8 && queriesBefore > 0 { // each key is answered by one of the two
-				require.Contains(t, [][]string{{"old1"}, {"new1"}}, found["key 1"])
-				require.Contains(t, [][]string{nil, {"new25"}}, found["key 25"])
-			} else {
-				require.Equal(t, map[string][]string{"key 1": {"new1"}, "key 25": {"new25"}}, found, "%d buckets after %d queries", buckets, queriesBefore)
-			}
+			require.Equal(t, map[string][]string{"key 1": {"new1"}, "key 25": {"new25"}}, found, "%d buckets after %d queries", buckets, queriesBefore)
 		}
 	}
+}
+
+func TestALookupFindsATableThatReplacedOtherFiles(t *testing.T) {
+	servers, client := serve(t, fstest.MapFS{"notes.txt": {Data: []byte("text")}}, 2, &pirhttp.ClientOptions{Room: 1 << 10})
+	servers.switchTo(build(t, numbered(5, "v"), 4))
+	values, err := table.Lookup(t.Context(), client, "key 1")
+	require.NoError(t, err)
+	require.Equal(t, []string{"v1"}, values)
+	require.Len(t, servers.queries(), 2)
 }
 
 func TestWhatIsAskedAgainDoesNotDependOnTheKey(t *testing.T) {
