@@ -142,9 +142,10 @@ func drawTrades(curves []curve) []byte {
 	svg = fmt.Appendf(svg, `<text x="%.0f" y="%d" text-anchor="middle">bits that a server learns about the install</text>`+"\n", x(mostBits/2.0), height-16)
 	for i, c := range curves {
 		colour, points := []string{"#5f6368", "#b3541e", "#17498f"}[i%3], ""
+		labelY := []int{-8, 18}[i%2] // where two curves meet, one's labels go below
 		for _, t := range c.trades {
 			points += fmt.Sprintf("%.0f,%.0f ", x(t.bits), y(t.overhead))
-			svg = fmt.Appendf(svg, `<g fill="%s" transform="translate(%.0f %.0f)"><circle r="4"/><text x="6" y="-8">%s</text></g>`+"\n", colour, x(t.bits), y(t.overhead), html.EscapeString(t.label))
+			svg = fmt.Appendf(svg, `<g fill="%s" transform="translate(%.0f %.0f)"><circle r="4"/><text x="6" y="%d">%s</text></g>`+"\n", colour, x(t.bits), y(t.overhead), labelY, html.EscapeString(t.label))
 		}
 		svg = fmt.Appendf(svg, `<polyline points="%s" fill="none" stroke="%s" stroke-width="2"/><text x="%d" y="%d" fill="%[2]s" font-weight="bold">%[5]s</text>`+"\n",
 			points, colour, left+10, top+22+20*i, html.EscapeString(c.label))

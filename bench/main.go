@@ -12,8 +12,6 @@ import (
 	"runtime/debug"
 	"runtime/pprof"
 	"slices"
-
-	"github.com/semantic-pir/sempir/pirhttp"
 )
 
 var (
@@ -64,8 +62,8 @@ var sections = []section{
 	{"classes", classes},
 	{"installs", priceInstalls},
 	{"mirror", mirror},
-	{"installing with classes", func() { install(pirhttp.ClientOptions{Classes: 4}) }},
-	{"installing with bundles", func() { install(pirhttp.ClientOptions{Bundle: true}) }},
+	{"installing with classes", func() { install(false) }},
+	{"installing with bundles", func() { install(true) }},
 }
 
 // performancePage matches the sections whose figures docs/performance.md shows. The
