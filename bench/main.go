@@ -39,6 +39,7 @@ var sections = []section{
 	{"threshold", threshold},
 	{"threshold for every N", thresholdForEveryN},
 	{"threshold on other files", thresholdOnOtherFiles},
+	{"threshold in batches", thresholdInBatches},
 	{"bundle answers", bundleAnswers},
 	{"bundle batches", bundleBatches},
 	{"bundle of a folder", folderAsBundle},

@@ -53,16 +53,13 @@ func packs() {
 	dir := must(os.MkdirTemp(*scratch, "sempir-bench"))
 	defer os.RemoveAll(dir)
 	path := filepath.Join(dir, "pack")
-	src, _ := goFiles("src")
 	heading("files", "loaded, ms", "pack in the page cache / that", "sequential cold read, ms", "cold pack / that")
 	for _, files := range []struct {
 		label    string
 		messages [][]byte
 	}{
 		{"1 GiB of 32 KiB", evenMessages(giB, 32*kiB)},
-		{"1 GiB of 4 MiB", evenMessages(giB, 4*miB)},
-		{"2 GiB of 64 MiB", slices.Repeat(evenMessages(giB, 64*miB), 2)},
-		{"8 copies of `src`", slices.Repeat(src, 8)},
+		{"1 GiB of 64 MiB", evenMessages(giB, 64*miB)},
 	} {
 		_, _, err := catalog.WritePack(context.Background(), path, folderOf(files.messages), nil)
 		check(err)

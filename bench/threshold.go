@@ -38,6 +38,19 @@ func thresholdOnOtherFiles() {
 	}
 }
 
+// thresholdInBatches checks that no batch takes longer than its answers one by one.
+func thresholdInBatches() {
+	heading("files", "N", "T", "time / one answer's, for a batch of 3", "8", "16")
+	for _, size := range []int{4 * kiB, 32 * kiB} {
+		db := must(sempir.NewDatabase(evenMessages(128*miB, size)))
+		for _, n := range []int{4, 8, 16} {
+			w := &workload{scheme: must(sempir.NewThreshold(n, n/2, db.Lengths())), db: db}
+			t := race(w.batch(1, 1), w.batch(1, 3), w.batch(1, 8), w.batch(1, 16))
+			row("%s | %d | %d | %.1f | %.1f | %.1f", sizeName(size), n, n/2, t[1]/t[0], t[2]/t[0], t[3]/t[0])
+		}
+	}
+}
+
 // compareThresholds prints a row for each pair of N and T.
 func compareThresholds(messages [][]byte, cases [][2]int) {
 	heading("N", "T", "answer, ms", "time / `Striped` at N = 2", "gain on `GalMulSliceXor`", "`Query` / answer")

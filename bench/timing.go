@@ -130,7 +130,6 @@ func timing() {
 		{"the same, when the check fails", true, func(name string) { fetch(name); fetch(nameOf(2)) }},
 		{"between two `FetchTo` calls", false, func(name string) { fetchTo(name); fetchTo(nameOf(2)) }},
 		{"the same, when the check fails", true, func(name string) { fetchTo(name); fetchTo(nameOf(2)) }},
-		{"within `get X other`", false, func(name string) { get(name, nameOf(2)) }},
 		{"until the hang-up after one `Fetch`", false, fetch},
 		{"until the hang-up after `get X`", false, func(name string) { get(name) }},
 	} {

@@ -66,6 +66,15 @@ func Compute(ctx context.Context, ranges []Range) error {
 // divide splits a pass into groups of segments that the cheapest method can take at
 // once, and runs each.
 func (p *pass) divide(ctx context.Context) error {
+	if answers := p.answersToScatter(); len(answers) > 1 {
+		length := p.length()
+		for _, segments := range answers {
+			if err := p.narrow(segments, 0, length).divide(ctx); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
 	method, most, leastRows := p.cheapest()
 	// The group shares only the offsets that at least leastRows rows reach. After
 	// those, each sum is quicker alone.

@@ -19,13 +19,48 @@ const (
 	maxScatterRun = 63
 )
 
+// scattersWith reports whether two segments can be scattered together. They must
+// share their digits, as the sums of one answer do.
+func (s segment) scattersWith(other segment) bool {
+	return s.Rule.Blocks > 1 && s.Rule.Width <= maxScatteredWidth && s.Rule.Blocks == other.Rule.Blocks && s.Digits.Same(other.Digits)
+}
+
+// answersToScatter returns the segments answer by answer, if scattering the rows
+// once for each is quicker than sharing one pass among all.
+func (p *pass) answersToScatter() (answers [][]segment) {
+	for rest := p.segments; len(rest) > 0; {
+		count := 1
+		for count < len(rest) && rest[0].scattersWith(rest[count]) {
+			count++
+		}
+		if p.from > 0 || count == 1 || count > maxBucketSums {
+			return nil
+		}
+		answers, rest = append(answers, rest[:count]), rest[count:]
+	}
+	if len(answers) == 1 {
+		return answers
+	}
+	var total int64
+	longest := p.length() * int64(p.parts)
+	for _, row := range p.rows {
+		total += min(int64(len(row)), longest)
+	}
+	meanPart := float64(total) / float64(len(p.rows)) / float64(p.parts)
+	// Tables cost about three scatterings. On top of that, finding out whether a sum
+	// picks a part takes as long as scattering a hundred bytes.
+	tables := 3 + float64(len(p.segments))*100/meanPart
+	if meanPart > float64(int(scatteredBytesPerBucket)<<len(answers[0])) || tables < float64(len(answers)) {
+		return nil
+	}
+	return answers
+}
+
 // firstToScatter returns the row of a region from which on scatterIntoBuckets is
-// possible and quicker. That needs short parts that lie wholly in the region, and
-// segments that share their digits, as the sums of one answer do.
+// possible and quicker. That needs short parts that lie wholly in the region.
 func (p *pass) firstToScatter(r region) int {
-	first := p.segments[0]
-	apart := func(s segment) bool { return !s.Digits.Same(first.Digits) || s.Rule.Blocks != first.Rule.Blocks }
-	if p.from+r.start > 0 || first.Rule.Blocks == 1 || first.Rule.Width > maxScatteredWidth || slices.ContainsFunc(p.segments, apart) {
+	apart := func(s segment) bool { return !s.scattersWith(p.segments[0]) }
+	if p.from+r.start > 0 || slices.ContainsFunc(p.segments, apart) {
 		return r.last
 	}
 	longest := min(r.width(), scatteredBytesPerBucket<<len(p.segments)) * int64(p.parts)
