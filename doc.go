@@ -16,6 +16,10 @@
 //   - Servers may compare their queries: [Threshold] is private against any T.
 //   - The longest message is too high a price for the short ones: [Classed]
 //     shows the servers a size class, and costs only the longest in it.
+//   - You want a set of messages: [Bundle] fetches it with one query, and shows
+//     the servers only a rounded total of their lengths.
+//   - You look keys up among many short records: use
+//     [github.com/semantic-pir/sempir/table].
 //   - You are studying the paper: [Scheme1] and [Scheme2] are its own. The first
 //     stops at about twenty messages. The second has answers whose sizes, and so
 //     the time that they take, show when a long message is wanted.
@@ -39,10 +43,9 @@
 //
 // Two servers that compare their queries learn the wanted message, or T+1 under
 // Threshold. When and how often a client retrieves is visible. The database is
-// not hidden from the client. Without classes, every retrieval costs at least the
-// longest message, on average, which no scheme can avoid. The upload grows with
-// K, so other kinds of PIR serve millions of tiny records better. Nobody outside
-// has audited this code.
+// not hidden from the client. With perfect privacy, every retrieval costs at least
+// the longest message, on average, which no scheme can avoid. Nobody outside has
+// audited this code.
 //
 // # Limits
 //
@@ -53,5 +56,5 @@
 // # Compatibility
 //
 // Programs written against this package keep working in later releases, and
-// later releases keep answering queries of format versions 1 and 2.
+// later releases keep answering queries of format versions 1, 2 and 3.
 package sempir

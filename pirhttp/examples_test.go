@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"io/fs"
 	"log"
 	"net"
 	"net/http"
@@ -171,6 +172,33 @@ func ExampleClient_FetchAll() {
 	// Output:
 	// note-7: This is note 7.
 	// note-12: This is note 12.
+}
+
+// A bundle brings any set of files with one query to each server, and shows the servers
+// only a rounded total of their lengths.
+func ExampleClient_FetchAll_bundle() {
+	ctx := context.Background()
+	urls, stop := startServers(2)
+	defer stop()
+	client, err := pirhttp.Connect(ctx, urls, &pirhttp.ClientOptions{Bundle: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	names, err := fs.Glob(client.FS(ctx), "note-[1-3]") // this asks the servers nothing
+	if err != nil {
+		log.Fatal(err)
+	}
+	err = client.FetchAll(ctx, names, func(_ string, content io.WriterTo) error {
+		_, err := content.WriteTo(os.Stdout)
+		return err
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	// Output:
+	// This is note 1.
+	// This is note 2.
+	// This is note 3.
 }
 
 // library returns a catalogue of a hundred short files and a hundred long ones.

@@ -73,9 +73,9 @@ type ClientOptions struct {
 	// least download for a set of files, and more work for the servers. See
 	// [sempir.Bundle]. It rules out size classes and NewScheme.
 	Bundle bool
-	// Room, unless zero, is Bundle with this room for every call, rounded up, so that
-	// all calls look alike. Files that do not fit are refused before any query, with
-	// [sempir.ErrLimit].
+	// Room, unless zero, is Bundle with this room for every call, so that all calls
+	// look alike. It is rounded up, but not past the room that holds all files. Files
+	// that do not fit are refused before any query, with [sempir.ErrLimit].
 	Room int64
 
 	// Collusion is how many servers may pool what they see, and still learn nothing.

@@ -106,7 +106,9 @@ func refuseUnknownCommand(parent *cobra.Command, args []string) error {
 // takes checks the number of arguments, and shows the usage if it is wrong.
 func takes(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
-		if len(args) < least || len(args) > most {
+		if len(args) < least {
+			return withHint(fmt.Errorf("%s needs %s", cmd.Name(), plural(least, "argument")), "usage: "+cmd.UseLine())
+		} else if len(args) > most {
 			return withHint(fmt.Errorf("%s cannot take %s", cmd.Name(), plural(len(args), "argument")), "usage: "+cmd.UseLine())
 		}
 		return nil

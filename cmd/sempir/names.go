@@ -13,6 +13,7 @@ import (
 
 	"github.com/semantic-pir/sempir/catalog"
 	"github.com/semantic-pir/sempir/cmd/sempir/internal/selection"
+	"github.com/semantic-pir/sempir/internal/bucket"
 )
 
 // mostNamed is how many names a message gives before it just counts them.
@@ -86,6 +87,9 @@ func hintForName(files []catalog.File, name string) string {
 		return "as a pattern, it has a [ that is not closed, or a range that is not whole"
 	case strings.ContainsAny(name, ",;\t"):
 		return "give each name as an argument or on a line of its own; in a table, head their column \"name\""
+	}
+	if bucket.Check(files) == nil {
+		return "the servers hold a table; look its keys up with 'sempir lookup'"
 	}
 	return "no name is close to it; 'sempir list' shows them all"
 }

@@ -71,7 +71,7 @@ func (s *source) openPack() (*catalog.Catalog, error) {
 	}
 	c, err := catalog.OpenPack(s.path)
 	if errors.Is(err, catalog.ErrMalformedPack) {
-		return nil, withHint(err, "give a folder, or a whole file that 'sempir pack' wrote")
+		return nil, withHint(err, "give a folder, or a whole file that 'sempir pack' wrote; 'sempir table' makes one from rows of text")
 	}
 	return c, err
 }

@@ -47,6 +47,9 @@ func Scan(ctx context.Context, fsys fs.FS, rules Rules) (files []File, skipped [
 	err = fs.WalkDir(fsys, ".", func(at string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil:
+			if at == "." {
+				return fmt.Errorf("cannot list the root folder: %w", Cause(err))
+			}
 			return fmt.Errorf("cannot list %q: %w", at, Cause(err))
 		case at == ".":
 			return nil

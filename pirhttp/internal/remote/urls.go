@@ -27,7 +27,7 @@ func parseURLs(urls []string) ([]*url.URL, error) {
 		u, e, ok := parseURL(raw)
 		switch {
 		case !ok: // in a malformed URL, credentials cannot be told from the rest
-			return nil, fmt.Errorf("%w: server URL number %d is not like https://host:port/prefix", sempir.ErrInvalid, i+1)
+			return nil, fmt.Errorf("%w: server URL number %d is not like https://host:port/prefix, with https:// or http:// in front", sempir.ErrInvalid, i+1)
 		case seen[e] != nil:
 			return nil, fmt.Errorf("%w: %s and %s have the same host and port", wire.ErrSameServer, seen[e], withoutCredentials(u))
 		}
