@@ -69,7 +69,7 @@ var sections = []section{
 
 // performancePage matches the sections whose figures docs/performance.md shows. The
 // others serve the other pages, or whoever tunes the code.
-const performancePage = `^(even|uneven|network|threshold|packs|memory|connect|many files|timing|timing of stripes)$`
+const performancePage = `^(even|uneven|network|threshold|packs|connect|many files|timing|timing of stripes)$`
 
 func main() {
 	log.SetFlags(0)
