@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/semantic-pir/sempir"
 	"github.com/semantic-pir/sempir/catalog"
@@ -86,6 +88,36 @@ func bundleBatches() {
 			t := race(w.parts(1, 1), w.parts(1, 8), w.parts(1, fullBatch))
 			row("%s | %s | %.1f× | %.1f×", label, sizeName(room), 8*t[0]/t[1], fullBatch*t[0]/t[2])
 		}
+	}
+}
+
+// bundlesOverHTTP has clients that start at different times, and so are at different
+// places in their answers. They ask one server again and again.
+func bundlesOverHTTP() {
+	heading("files", "room", "answers a second, 1 client", "64 clients", "gain")
+	for label, messages := range bundleCatalogues {
+		c := load(messages)
+		urls, stop := startServers(c, nil)
+		queries, _, err := must(sempir.NewBundle(2, 1, c.Manifest().Lengths())).Query(nil, 6*miB)
+		check(err)
+		rate := func(clients int) float64 {
+			var all sync.WaitGroup
+			return 1000 * float64(clients*each) / milliseconds(func() {
+				for client := range clients {
+					all.Go(func() {
+						time.Sleep(time.Duration(client) * 15 * time.Millisecond)
+						for range each {
+							askOneServer(urls[0], c.Manifest(), queries[0])
+						}
+					})
+				}
+				all.Wait()
+			})
+		}
+		rate(1) // to warm up
+		one, many := rate(1), rate(clients)
+		row("%s | 6 MiB | %.1f | %.1f | %.1f×", label, one, many, many/one)
+		stop()
 	}
 }
 

@@ -42,6 +42,7 @@ var sections = []section{
 	{"threshold in batches", thresholdInBatches},
 	{"bundle answers", bundleAnswers},
 	{"bundle batches", bundleBatches},
+	{"bundles over HTTP", bundlesOverHTTP},
 	{"bundle of a folder", folderAsBundle},
 	{"digits", digits},
 	{"layout", layout},

@@ -68,7 +68,8 @@ func (j *bundleJob) draw(ctx context.Context, l *listing, servers int, s *store.
 	}
 	if j.first = cmp.Or(j.first, l); j.first != l {
 		// This is ample for two tries at a query, and hides whether it took them.
-		pace.WaitUnlessDone(ctx, start, 10*time.Millisecond+time.Duration(grid.Slots())*16*time.Microsecond+time.Duration(servers*len(queries[0]))*100*time.Nanosecond)
+		pace.WaitUnlessDone(ctx, start, 10*time.Millisecond+time.Duration(grid.Slots())*50*time.Microsecond+
+			time.Duration(bundle.empty)*time.Microsecond+time.Duration(servers*len(queries[0]))*100*time.Nanosecond)
 	}
 	set.Room, set.Slots, set.Longest = grid.Room(), grid.Slots(), min(grid.Room(), l.longest)
 	j.retrieval = s.AddSet(set, queries, secret)

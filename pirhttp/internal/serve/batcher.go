@@ -12,6 +12,9 @@ import (
 const (
 	// maxBatch bounds how long a batch keeps later queries waiting.
 	maxBatch = 64
+	// maxYields is how many passes a part lets go first, for answers that are up to as
+	// many parts behind it. They can then catch up, and share all further passes.
+	maxYields = 3
 	// Each tier of cost has its own limit on the passes that run at once, so a cheap
 	// query never waits for a costly one, however many classes clients make up. The limits
 	// also bound the working memory. A pass of tier 0 takes about one core. Any other
@@ -33,9 +36,10 @@ type batcher struct {
 
 // A pendingPart is a part that waits in a queue.
 type pendingPart struct {
-	ctx  context.Context
-	part sempir.Part
-	done chan error
+	ctx    context.Context
+	part   sempir.Part
+	done   chan error
+	yields int
 }
 
 func newBatcher(compute func(context.Context, []sempir.Part) error) *batcher {
@@ -44,7 +48,7 @@ func newBatcher(compute func(context.Context, []sempir.Part) error) *batcher {
 
 // fill computes a part. Once it has returned, nothing writes to the part's bytes.
 func (b *batcher) fill(ctx context.Context, key queueKey, part sempir.Part) error {
-	p := &pendingPart{ctx, part, make(chan error, 1)}
+	p := &pendingPart{ctx: ctx, part: part, done: make(chan error, 1)}
 	b.mu.Lock()
 	waiting, running := b.queues[key]
 	b.queues[key] = append(waiting, p)
@@ -92,21 +96,41 @@ func (b *batcher) passesOf(tier int) chan struct{} {
 	return b.tiers[tier]
 }
 
-// take returns the part that has waited longest, and those that can share its
-// pass. If there is none, it removes the queue.
+// nextOffset returns the offset of the part that has waited longest, unless that yields.
+func nextOffset(queue []*pendingPart) int64 {
+	oldest := queue[0].part.Offset
+	next := oldest
+	for _, p := range queue {
+		if p.part.Offset >= oldest-maxYields*partSize {
+			next = min(next, p.part.Offset)
+		}
+	}
+	if queue[0].yields == maxYields || next == oldest {
+		return oldest
+	}
+	// All that wait are counted, so that the yields of one do not add to those of the next.
+	for _, p := range queue {
+		p.yields = min(p.yields+1, maxYields)
+	}
+	return next
+}
+
+// take returns the parts of the next pass. If there are none, it removes the queue.
 func (b *batcher) take(key queueKey) (batch []*pendingPart, observe func(int)) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if len(b.queues[key]) == 0 {
+		delete(b.queues, key)
+		return nil, nil
+	}
+	offset := nextOffset(b.queues[key])
 	b.queues[key] = slices.DeleteFunc(b.queues[key], func(p *pendingPart) bool {
-		joins := len(batch) == 0 || len(batch) < maxBatch && p.part.Offset == batch[0].part.Offset
+		joins := len(batch) < maxBatch && p.part.Offset == offset
 		if joins {
 			batch = append(batch, p)
 		}
 		return joins
 	})
-	if len(batch) == 0 {
-		delete(b.queues, key)
-	}
 	return batch, b.observe
 }
 

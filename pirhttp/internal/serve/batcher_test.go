@@ -107,8 +107,30 @@ func TestPartsShareAPassOnlyAtOneOffset(t *testing.T) {
 			b.ask(queueKey{}, offset)
 		}
 		b.finish(2)
-		require.Equal(t, []int{1, 3, 2}, b.batches)
+		require.Equal(t, []int{1, 2, 3}, b.batches)
 	})
+}
+
+func TestAPartLetsThoseJustBehindItCatchUpButNotForEver(t *testing.T) {
+	for name, c := range map[string]struct {
+		ahead   int64 // of the three parts that wait first
+		batches []int // while single parts keep arriving at offset 0
+	}{
+		"just ahead": {partSize, []int{1, 1, 1, 1, 3}},
+		"far ahead":  {(maxYields + 1) * partSize, []int{1, 3, 2, 1, 1}},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			b := newHeldBatcher(t)
+			for _, offset := range []int64{0, c.ahead, c.ahead, c.ahead} {
+				b.ask(queueKey{}, offset)
+			}
+			for range 4 {
+				b.ask(queueKey{}, 0)
+				b.finish(1)
+			}
+			require.Equal(t, c.batches, b.batches, name)
+		})
+	}
 }
 
 func TestABatchHasAtMost64Parts(t *testing.T) {
