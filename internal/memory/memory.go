@@ -60,9 +60,15 @@ func release(b *Block) {
 	owned.Delete(b)
 }
 
+// reclaiming keeps one call from looking at an owner during another's collection, which
+// would keep that owner alive.
+var reclaiming sync.Mutex
+
 // Reclaim frees the blocks of unreachable owners now. The collector does not
 // count them, and so feels no need to.
 func Reclaim() {
+	reclaiming.Lock()
+	defer reclaiming.Unlock()
 	collect := sync.OnceFunc(runtime.GC)
 	for b, gone := range owned.Range {
 		if collect(); gone.(func() bool)() {
