@@ -33,7 +33,7 @@ func (v vector) world() *world {
 	w := numbered(v.Scheme, v.Collusion).world(v.Servers, v.Lengths...)
 	for i, message := range w.messages {
 		for j := range message {
-			message[j] = byte((j*j + 31*i*(j+1) + i) % 251)
+			message[j] = byte((j%251*(j%251) + 31*i*(j%251+1) + i) % 251) // j·j would overflow on 32 bits
 		}
 	}
 	if v.Cuts != nil {
