@@ -40,7 +40,7 @@ func TestABundleResumesAndOutlastsALiar(t *testing.T) {
 	s := newShelf(t, 1, bundledFiles)
 	servers := newServers(t, s, 4)
 	client := connect(t, servers, &pirhttp.ClientOptions{Bundle: true, Collusion: 2, Spare: 1})
-	servers[0].on("answer", first(1, hangUpHalfway))
+	servers[0].on("answer", firstTimes(1, hangUpHalfway))
 	servers[3].on("answer", damage)
 	requireFetchesAll(t, client, s, bundledNames[:30]...)
 	require.NotEmpty(t, servers[0].seen()[1].Header.Get("Sempir-Offset"))

@@ -21,23 +21,11 @@ import (
 
 const roundTrip = 50 * time.Millisecond
 
-// first misbehaves in the first n requests only.
-func first(n int64, m misbehaviour) misbehaviour {
-	var count atomic.Int64
-	return func(w http.ResponseWriter, r *http.Request, honest http.Handler) {
-		if count.Add(1) <= n {
-			m(w, r, honest)
-		} else {
-			honest.ServeHTTP(w, r)
-		}
-	}
-}
-
 func TestAServersRequestsFollowOnlyItsOwnReplies(t *testing.T) {
 	names, lengths := numbered(115, func(i int) int { return 10 * i })
 	s := newShelf(t, 1, lengths)
 	for name, other := range map[string]misbehaviour{
-		"quick": after(0), "slow": after(7 * roundTrip), "failing": status(http.StatusNotFound), "lying": damage, "lying once": first(1, damage),
+		"quick": after(0), "slow": after(7 * roundTrip), "failing": status(http.StatusNotFound), "lying": damage, "lying once": firstTimes(1, damage),
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			opts := new(pirhttp.ClientOptions)
@@ -68,7 +56,7 @@ func TestAFurtherAttemptFetchesOnlyWhatIsMissing(t *testing.T) {
 	s, opts := newShelf(t, 1, lengths), &pirhttp.ClientOptions{Spare: 1}
 	servers := newSimulatedServers(s, 3, opts)
 	client := connect(t, servers, opts)
-	servers[2].on("answer", first(3, damage))
+	servers[2].on("answer", firstTimes(3, damage))
 	requireFetchesAll(t, client, s, names...)
 	require.Len(t, servers[0].seen(), 40+3)
 }
@@ -121,7 +109,7 @@ func TestTheCountInEachClassIsRoundedUpToAPowerOfTwo(t *testing.T) {
 
 	// Were an extra retrieval not needed, a server could damage one and see whether the user comes back.
 	for range 30 {
-		servers[0].on("answer", first(1, damage))
+		servers[0].on("answer", firstTimes(1, damage))
 		saved, err := fetchAll(t, client, s, names[:5]...)
 		require.ErrorIs(t, err, sempir.ErrCorruptAnswer)
 		require.Len(t, saved, 4)
