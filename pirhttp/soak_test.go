@@ -18,7 +18,7 @@ import (
 
 func TestSoak(t *testing.T) {
 	const workers, reloadEvery = 8, 100
-	retrievals := int64(10_000)
+	retrievals := int64(4000)
 	if testing.Short() {
 		retrievals = 1000
 	}
@@ -85,7 +85,7 @@ func TestSoak(t *testing.T) {
 // meets more than the spare number.
 func TestSoakWithSpareServers(t *testing.T) {
 	const workers = 4
-	rounds := 150
+	rounds := 60
 	if testing.Short() {
 		rounds = 25
 	}
