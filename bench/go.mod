@@ -5,6 +5,7 @@ go 1.26.0
 replace github.com/semantic-pir/sempir => ../
 
 require (
+	github.com/dkales/dpf-go v0.0.0-20210304170054-6eae87348848
 	github.com/dustin/go-humanize v1.0.1
 	github.com/klauspost/reedsolomon v1.14.2
 	github.com/lukechampine/fastxor v0.0.0-20210322201628-b664bed5a5cc

@@ -60,6 +60,7 @@ var sections = []section{
 	{"table building", tableBuilding},
 	{"table answers", tableAnswers},
 	{"table lookups", tableLookups},
+	{"table beside a DPF", tableBesideDPF},
 	{"table pauses", tablePauses},
 	{"classes", classes},
 	{"installs", priceInstalls},

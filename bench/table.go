@@ -52,6 +52,15 @@ func (s recordSet) load() *catalog.Catalog {
 	return must(catalog.Load(context.Background(), must(table.Build(s.records, nil)), nil))
 }
 
+// buckets lays them out longest first, as package catalog does.
+func (s recordSet) buckets() (buckets [][]byte) {
+	readBuckets(must(table.Build(s.records, nil)), func(bucket []byte) { buckets = append(buckets, bucket) })
+	if len(buckets) == 1 {
+		log.Fatalf("-words %s is empty", *words)
+	}
+	return packed(longestFirst(buckets))
+}
+
 // readBuckets also sorts them, which Build leaves until a bucket is opened.
 func readBuckets(files fs.FS, use func(bucket []byte)) {
 	for _, entry := range must(fs.ReadDir(files, ".")) {
@@ -82,12 +91,8 @@ func tableBuilding() {
 func tableAnswers() {
 	heading("table", "buckets", "answer, ms", "time / read-only", "gain on fastxor", "gain on xorsimd")
 	for _, set := range recordSets() {
-		var buckets [][]byte
-		readBuckets(must(table.Build(set.records, nil)), func(bucket []byte) { buckets = append(buckets, bucket) })
-		if len(buckets) == 1 {
-			log.Fatalf("-words %s is empty", *words)
-		}
-		w := newWorkload("Striped", 2, packed(longestFirst(buckets)))
+		buckets := set.buckets()
+		w := newWorkload("Striped", 2, buckets)
 		t := race(w.parts(1, 1), w.read(1), w.baseline(fastxorLoop), w.baseline(xorsimdLoop))
 		row("%s | %d | %.2f | %.2f | %.2f× | %.2f×", set.label, len(buckets), t[0], t[0]/t[1], t[2]/t[0], t[3]/t[0])
 	}
