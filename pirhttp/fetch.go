@@ -63,7 +63,8 @@ func (c *Client) FetchTo(ctx context.Context, w io.Writer, name string) error {
 }
 
 // FetchAll is [Client.FetchTo] for several files, which all come from one catalogue.
-// Names are exact; [io/fs.Glob] on [Client.FS] lists those of a folder or a pattern.
+// Names are exact; [io/fs.Glob] on [Client.FS] lists those of a folder or a pattern,
+// but a server can time that work as the pause after [Connect].
 // It keeps up to 32 requests in flight at each server. Once the last has ended, it
 // calls save for each verified file, in the order of names. The content is valid
 // during that call. The queries of many files wait in a temporary file too.
